@@ -1,0 +1,36 @@
+#pragma once
+
+#include <gnuradio/chanest/kernel/triggered_estimator.h>
+#include <gnuradio/chanest/stream_block.h>
+
+namespace gr::chanest {
+
+//! One stream an antenna in; on port "cir", an estimate for each tag on the first stream.
+class CHANEST_API channel_estimator : public stream_block
+{
+public:
+    struct settings {
+        std::vector<kernel::window_estimator::sptr> estimators; //!< one for each possible training
+        double sample_rate = 1;
+        int antennas = 1;
+        int sps = 1;
+        std::string tag = "corr_start";
+        int tag_lead = 1; //!< samples from the tag to the training's first symbol
+    };
+
+    using sptr = std::shared_ptr<channel_estimator>;
+    static sptr make(const settings& settings);
+    explicit channel_estimator(const settings& settings);
+
+private:
+    void push(const gr_vector_const_void_star& in, size_t count,
+              const std::vector<gr::tag_t>& tags) override;
+    void flush() override;
+    void deliver();
+
+    kernel::triggered_estimator d_estimator;
+    const pmt::pmt_t d_tag;
+    const int d_tag_lead;
+};
+
+} // namespace gr::chanest

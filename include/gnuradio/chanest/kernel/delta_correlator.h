@@ -1,0 +1,45 @@
+#pragma once
+
+#include <gnuradio/chanest/kernel/sign_correlator.h>
+#include <gnuradio/gr_complex.h>
+
+#include <optional>
+
+namespace gr::chanest::kernel {
+
+/*!
+ * \brief The δ-signed correlator, eq. (4), for real or complex samples and training.
+ *
+ * Lag i is (1/N) Σ conj(sgn u[k]) sgn_δ r[i + k sps], with I and Q signed apart.
+ */
+class CHANEST_API delta_correlator
+{
+public:
+    delta_correlator(const std::vector<gr_complex>& training, int sps, bool complex_samples);
+
+    size_t symbols() const { return d_signs.size(); }
+    size_t span() const { return (symbols() - 1) * d_sps + 1; }
+    bool complex_output() const { return d_complex_samples || d_imag; }
+    const std::vector<gr_complex>& training_signs() const { return d_signs; }
+
+    //! Eq. (4) at the count - span() + 1 lags where the training fits. Complex values interleave.
+    void correlate(const float* samples, size_t count, float delta, float* out);
+
+    //! N times eq. (4), in real and imaginary parts, and the count of its non-zero terms.
+    struct sums {
+        std::vector<int32_t> real, imag, terms;
+    };
+
+    //! The sums from signs already taken, valid until the next call. Real samples have no Q.
+    const sums& sum(const int8_t* signs_i, const int8_t* signs_q, size_t lags);
+
+private:
+    int d_sps;
+    bool d_complex_samples;
+    std::vector<gr_complex> d_signs;
+    std::optional<sign_correlator> d_real, d_imag; //!< of the training's two parts
+    sums d_sums, d_part;
+    std::vector<int8_t> d_signs_i, d_signs_q;
+};
+
+} // namespace gr::chanest::kernel

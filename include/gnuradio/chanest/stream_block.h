@@ -1,0 +1,92 @@
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/chanest/api.h>
+#include <gnuradio/chanest/cir.h>
+
+#include <atomic>
+#include <optional>
+
+namespace gr::chanest {
+
+/*!
+ * \brief Carries a stream between the scheduler and a kernel, and keeps every block's promises.
+ *
+ * A subclass sees runs of contiguous samples: push() any number of times, then flush(). A run ends
+ * at a gap (an rx_time tag that breaks the count), at a retune (a new rx_freq) and with the input.
+ * The block ends only when its subscribers have taken every message.
+ */
+class CHANEST_API stream_block : public gr::block
+{
+public:
+    /*!
+     * \brief Say whether the source is a radio, which cannot wait for a slow subscriber.
+     *
+     * If it is, messages beyond a backlog of 1024 are dropped and counted. If not, the block waits.
+     * By default a source is live if it sends rx_time tags and is not a file or a vector source.
+     */
+    void set_live(bool live) { d_live = live; }
+
+    uint64_t dropped_messages() const { return d_dropped; }
+    uint64_t gaps() const { return d_gaps; } //!< overflows seen in rx_time tags
+
+    bool start() override;
+    void forecast(int noutput_items, gr_vector_int& required) final;
+    int general_work(int noutput_items, gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) final;
+
+protected:
+    //! \param sample_rate of the input; 0 if unknown, when every new rx_time tag is a gap
+    stream_block(const std::string& name, gr::io_signature::sptr input,
+                 gr::io_signature::sptr output, double sample_rate);
+
+    //! Take \p count samples of each input. The offsets of \p tags count samples as position().
+    virtual void push(const gr_vector_const_void_star& in, size_t count,
+                      const std::vector<gr::tag_t>& tags) = 0;
+
+    //! Give up the results of the run that ends here.
+    virtual void flush() = 0;
+
+    //! Called once, after the last flush().
+    virtual void finish() {}
+
+    //! The output items ready for pull().
+    virtual size_t ready() const { return 0; }
+
+    //! Write \p count of the ready items to each output.
+    virtual void pull(gr_vector_void_star& /*out*/, size_t /*count*/) {}
+
+    //! The number of samples given to push() before the present call.
+    int64_t position() const { return d_position; }
+
+    double sample_rate() const { return d_sample_rate; }
+
+    void publish(const pmt::pmt_t& port, const pmt::pmt_t& message);
+
+    //! Give an estimate its time, and publish it on cir_port().
+    void publish(cir estimate);
+
+    static const pmt::pmt_t& cir_port();
+
+private:
+    void feed(gr_vector_const_void_star in, size_t count);
+    bool breaks_run(const gr::tag_t& tag) const;
+    void remember(const gr::tag_t& tag);
+    std::optional<timestamp> time_of(int64_t sample) const;
+    bool input_ends_at(size_t available);
+    bool source_is_stored();
+    bool wait_for_subscribers(const pmt::pmt_t& port, size_t backlog, bool patient);
+
+    const double d_sample_rate;
+    int64_t d_position = 0;
+    size_t d_seen = 0; //!< items that were pushed but are left in the input buffers
+    bool d_ended = false;
+    std::optional<timestamp> d_time;
+    int64_t d_time_sample = 0;
+    pmt::pmt_t d_frequency = pmt::PMT_NIL;
+    std::optional<bool> d_live;
+    std::atomic<uint64_t> d_dropped = 0, d_gaps = 0;
+};
+
+} // namespace gr::chanest

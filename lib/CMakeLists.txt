@@ -1,0 +1,21 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_library(gnuradio-chanest SHARED ${sources})
+target_include_directories(gnuradio-chanest
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(gnuradio-chanest
+    PUBLIC gnuradio::gnuradio-runtime
+    PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-dtv Eigen3::Eigen hwy::hwy)
+# Without the first two, each complex product and square root calls the C library.
+target_compile_options(gnuradio-chanest PRIVATE
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules> -fno-math-errno -fno-trapping-math)
+# The kernels keep vectors in arrays, which sizeless vector types do not allow.
+target_compile_definitions(gnuradio-chanest PRIVATE
+    "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
+set_target_properties(gnuradio-chanest PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+install(TARGETS gnuradio-chanest EXPORT gnuradio-chanest LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+install(EXPORT gnuradio-chanest FILE gnuradio-chanestConfig.cmake NAMESPACE gnuradio::
+    DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-chanest)

@@ -1,0 +1,90 @@
+#include <gnuradio/chanest/cir.h>
+
+#include "core/require.h"
+
+namespace gr::chanest {
+namespace {
+
+//! Interned once: interning takes a global lock.
+struct message_keys {
+    pmt::pmt_t antennas = pmt::mp("antennas"), first_delay = pmt::mp("first_delay"),
+               spacing = pmt::mp("spacing"), sample = pmt::mp("sample"),
+               fraction = pmt::mp("fraction"), time = pmt::mp("time"), method = pmt::mp("method"),
+               snr_db = pmt::mp("snr_db"), error_db = pmt::mp("error_db"),
+ sample_rate = pmt::mp("sample_rate");
+};
+
+const message_keys& keys()
+{
+    static const message_keys interned;
+    return interned;
+}
+
+} // namespace
+
+pmt::pmt_t cir::to_pdu() const
+{
+    pmt::pmt_t meta = pmt::make_dict();
+    const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
+        meta = pmt::dict_add(meta, key, value);
+    };
+    add(keys().error_db, pmt::from_double(error_db));
+    add(keys().snr_db, pmt::from_double(snr_db));
+    add(keys().method, pmt::mp(method));
+    if (time)
+        add(keys().time,
+            pmt::make_tuple(pmt::from_uint64(time->first), pmt::from_double(time->second)));
+    add(keys().fraction, pmt::from_double(fraction));
+    add(keys().sample_rate, pmt::from_double(sample_rate));
+    add(keys().sample, pmt::from_long(sample));
+    add(keys().spacing, pmt::from_double(spacing));
+    add(keys().first_delay, pmt::from_double(first_delay));
+    add(keys().antennas, pmt::from_long(antennas));
+    return pmt::cons(meta, pmt::init_c32vector(taps.size(), taps));
+}
+
+cir cir::from_pdu(const pmt::pmt_t& pdu)
+{
+    require(pmt::is_pair(pdu) && pmt::is_dict(pmt::car(pdu)) && pmt::is_c32vector(pmt::cdr(pdu)),
+            "a CIR message is a PDU: a dictionary and a vector of complex taps");
+    const auto find = [&](const pmt::pmt_t& key) {
+        return pmt::dict_ref(pmt::car(pdu), key, pmt::PMT_NIL);
+    };
+    const auto read = [&](const pmt::pmt_t& key, auto& field) {
+        using number = std::remove_reference_t<decltype(field)>;
+        const pmt::pmt_t value = find(key);
+        if (pmt::is_null(value))
+            return;
+        if (pmt::is_uint64(value))
+            field = pmt::to_uint64(value);
+        else if (pmt::is_integer(value))
+            field = pmt::to_long(value);
+        else if (pmt::is_real(value) && std::is_floating_point_v<number>)
+            field = pmt::to_double(value);
+        else
+            require(false, "a CIR message's ", key, " cannot be ", value);
+    };
+
+    cir result;
+    result.taps = pmt::c32vector_elements(pmt::cdr(pdu));
+    read(keys().antennas, result.antennas);
+    read(keys().first_delay, result.first_delay);
+    read(keys().spacing, result.spacing);
+    read(keys().sample, result.sample);
+    read(keys().sample_rate, result.sample_rate);
+    read(keys().fraction, result.fraction);
+    read(keys().snr_db, result.snr_db);
+    read(keys().error_db, result.error_db);
+    if (const auto method = find(keys().method); pmt::is_symbol(method))
+        result.method = pmt::symbol_to_string(method);
+    if (const auto time = find(keys().time); pmt::is_tuple(time))
+        result.time = {pmt::to_uint64(pmt::tuple_ref(time, 0)),
+                       pmt::to_double(pmt::tuple_ref(time, 1))};
+    require(result.antennas > 0 && !result.taps.empty() &&
+                result.taps.size() % result.antennas == 0,
+            "a CIR message's ", result.taps.size(), " taps do not divide among ", result.antennas,
+            " antennas");
+    return result;
+}
+
+} // namespace gr::chanest

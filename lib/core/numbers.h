@@ -1,0 +1,41 @@
+// Small arithmetic that every subject needs.
+#pragma once
+
+#include <gnuradio/gr_complex.h>
+
+#include <cmath>
+#include <cstddef>
+
+namespace gr::chanest {
+
+constexpr double pi = 3.14159265358979323846;
+
+inline float decibels(double power_ratio) { return 10 * std::log10(power_ratio); }
+
+//! A unit phasor, exact however many whole turns it has made.
+inline gr_complex phasor(double turns)
+{
+    return gr_complex(std::polar(1.0, 2 * pi * (turns - std::floor(turns))));
+}
+
+inline double energy(const gr_complex* values, size_t count)
+{
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += std::norm(gr_complexd(values[i]));
+    return sum;
+}
+
+//! Where a parabola through three equally spaced values peaks, relative to the middle one.
+inline double peak_offset(double before, double peak, double after)
+{
+    const double curvature = 2 * peak - before - after;
+    return curvature > 0 ? std::fmax(-0.5, std::fmin(0.5, 0.5 * (after - before) / curvature)) : 0;
+}
+
+constexpr size_t round_up(size_t value, size_t multiple)
+{
+    return (value + multiple - 1) / multiple * multiple;
+}
+
+} // namespace gr::chanest

@@ -1,0 +1,69 @@
+#include <gnuradio/chanest/kernel/delta_correlator.h>
+#include <gnuradio/chanest/limits.h>
+
+#include "core/require.h"
+#include "correlate/slicer.h"
+
+#include <algorithm>
+
+namespace gr::chanest::kernel {
+
+delta_correlator::delta_correlator(const std::vector<gr_complex>& training, int sps,
+                                   bool complex_samples)
+    : d_sps(in_range("sps", sps, 1, limits::sps)), d_complex_samples(complex_samples)
+{
+    require(!training.empty(), "training is empty");
+    in_range("the length of training", training.size(), 1u, size_t(limits::training));
+    std::vector<int8_t> real(training.size()), imag(training.size());
+    slice(reinterpret_cast<const float*>(training.data()), training.size(), 0, real.data(),
+          imag.data());
+    for (size_t k = 0; k < training.size(); k++)
+        d_signs.emplace_back(real[k], imag[k]);
+    d_real.emplace(real, sps);
+    if (std::any_of(imag.begin(), imag.end(), [](int8_t sign) { return sign; }))
+        d_imag.emplace(imag, sps);
+}
+
+const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const int8_t* signs_q,
+                                                    size_t lags)
+{
+    if (d_sums.real.size() < lags)
+        for (auto* values : {&d_sums.real, &d_sums.imag, &d_sums.terms, &d_part.real, &d_part.terms})
+            values->resize(lags);
+    int32_t *real = d_sums.real.data(), *imag = d_sums.imag.data(), *terms = d_sums.terms.data();
+    const auto part = [&](sign_correlator& training, const int8_t* signs, int32_t* out) {
+        training.correlate(signs, lags, out, d_part.terms.data());
+        accumulate(d_part.terms.data(), 1, lags, terms);
+        return out;
+    };
+
+    d_real->correlate(signs_i, lags, real, terms);
+    if (d_complex_samples)
+        part(*d_real, signs_q, imag);
+    else if (d_imag)
+        std::fill_n(imag, lags, 0);
+    if (d_imag)
+        accumulate(part(*d_imag, signs_i, d_part.real.data()), -1, lags, imag);
+    if (d_imag && d_complex_samples)
+        accumulate(part(*d_imag, signs_q, d_part.real.data()), 1, lags, real);
+    return d_sums;
+}
+
+void delta_correlator::correlate(const float* samples, size_t count, float delta, float* out)
+{
+    require(delta >= 0, "delta must be 0 or more, not ", delta);
+    const size_t batch = std::max<size_t>(4096, span());
+    d_signs_i.resize(batch + span());
+    d_signs_q.resize(batch + span());
+    int8_t* signs_q = d_complex_samples ? d_signs_q.data() : nullptr;
+    for (size_t done = 0; done + span() <= count; done += batch) {
+        const size_t lags = std::min(batch, count - span() + 1 - done);
+        slice(samples + done * (1 + d_complex_samples), lags + span() - 1, delta, d_signs_i.data(),
+              signs_q);
+        sum(d_signs_i.data(), signs_q, lags);
+        scale_sums(d_sums.real.data(), complex_output() ? d_sums.imag.data() : nullptr, lags,
+                   symbols(), out + done * (1 + complex_output()));
+    }
+}
+
+} // namespace gr::chanest::kernel

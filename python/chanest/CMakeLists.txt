@@ -1,0 +1,27 @@
+set(package_dir ${GR_PYTHON_DIR}/gnuradio/chanest)
+set(build_package_dir ${PROJECT_BINARY_DIR}/python/gnuradio/chanest)
+
+file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(chanest_python NO_EXTRAS ${sources})
+target_link_libraries(chanest_python PRIVATE gnuradio-chanest)
+target_compile_definitions(chanest_python PRIVATE CHANEST_VERSION="${PROJECT_VERSION}")
+target_compile_options(chanest_python PRIVATE -O1) # glue only, and slow to compile
+
+# A relative run path lets the module find its library under any prefix.
+cmake_path(ABSOLUTE_PATH package_dir BASE_DIRECTORY ${CMAKE_INSTALL_PREFIX} OUTPUT_VARIABLE from)
+cmake_path(ABSOLUTE_PATH CMAKE_INSTALL_LIBDIR BASE_DIRECTORY ${CMAKE_INSTALL_PREFIX} OUTPUT_VARIABLE to)
+file(RELATIVE_PATH to_library ${from} ${to})
+set_target_properties(chanest_python PROPERTIES
+    LIBRARY_OUTPUT_DIRECTORY ${build_package_dir} INSTALL_RPATH "$ORIGIN/${to_library}")
+
+# The build tree's package links to the sources, so that an edit needs no build.
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
+list(REMOVE_ITEM entries CMakeLists.txt bindings __pycache__)
+file(MAKE_DIRECTORY ${build_package_dir})
+foreach(entry ${entries})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${build_package_dir}/${entry} SYMBOLIC)
+endforeach()
+
+install(TARGETS chanest_python DESTINATION ${package_dir})
+install(DIRECTORY ./ DESTINATION ${package_dir} FILES_MATCHING PATTERN "*.py"
+    PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)

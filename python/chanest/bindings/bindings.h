@@ -1,0 +1,53 @@
+// What the hand-written bindings share.
+#pragma once
+
+#include <gnuradio/gr_complex.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+
+template <typename T>
+using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <typename T>
+std::vector<T> to_vector(const array<T>& values)
+{
+    return {values.data(), values.data() + values.size()};
+}
+
+//! A copy, in \p rows rows unless that is 0.
+template <typename T>
+py::array_t<T> to_array(const std::vector<T>& values, py::ssize_t rows = 0)
+{
+    const py::ssize_t size = values.size();
+    return rows ? py::array_t<T>({rows, size / rows}, values.data()) : py::array_t<T>(size, values.data());
+}
+
+//! Hands a kernel the rows of an array, one an antenna, while other Python threads run.
+template <typename Kernel>
+void push_antennas(Kernel& kernel, const array<gr_complex>& samples)
+{
+    if (samples.ndim() != 2 || samples.shape(0) != kernel.antennas())
+        throw py::value_error("samples must have one row for each of " +
+                              std::to_string(kernel.antennas()) + " antennas");
+    std::vector<const gr_complex*> rows;
+    for (int row = 0; row < kernel.antennas(); row++)
+        rows.push_back(samples.data() + row * samples.shape(1));
+    const size_t count = samples.shape(1);
+    py::gil_scoped_release unlocked;
+    kernel.push(rows.data(), count);
+}
+
+//! For setters: they wait for work(), which may itself be waiting for a Python subscriber.
+using without_gil = py::call_guard<py::gil_scoped_release>;
+
+void bind_core(py::module_& m);
+void bind_correlate(py::module_& m);
+void bind_estimate(py::module_& m);
+void bind_gsm(py::module_& m);
+void bind_tune(py::module_& m);

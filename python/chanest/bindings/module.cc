@@ -1,0 +1,12 @@
+#include "bindings.h"
+
+PYBIND11_MODULE(chanest_python, m)
+{
+    py::module_::import("gnuradio.gr"); // registers the blocks' base classes
+    m.attr("version") = CHANEST_VERSION;
+    bind_core(m);
+    bind_correlate(m);
+    bind_estimate(m);
+    bind_tune(m);
+    bind_gsm(m);
+}

@@ -1,0 +1,71 @@
+"""What Section VII of the paper does with rough estimates."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..equalize.design import design_equalizer
+
+
+def significant_taps(taps: ArrayLike, false_alarm: float = 1e-3, guard: int = 0) -> np.ndarray:
+    """The indices of the taps of a sparse channel that stand above the estimate's noise.
+
+    The noise is measured from the median tap, so at least half of the taps must be empty.
+
+    Args:
+        false_alarm: the chance that an empty tap is included.
+        guard: neighbours to include on each side of a significant tap.
+    """
+    from scipy.special import chdtri
+
+    taps = checks.finite("taps", taps)
+    checks.within("false_alarm", false_alarm, 1e-30, 0.5)
+    guard = checks.whole("guard", guard, 0, len(taps))
+    power, freedom = np.abs(taps) ** 2, 2 if np.iscomplex(taps).any() else 1
+    above = power > np.median(power) * chdtri(freedom, false_alarm) / chdtri(freedom, 0.5)
+    return np.flatnonzero(np.convolve(np.pad(above, guard), np.ones(2 * guard + 1), "valid"))
+
+
+def clock_error_ppm(peaks: ArrayLike, frame_samples: float) -> float:
+    """How fast the receiver's clock runs, from where successive training sequences were found.
+
+    Missed sequences do no harm. Steps that stand out from the rest (false alarms, gaps, another
+    path becoming the strongest) are left out.
+
+    Args:
+        peaks: sample positions, such as `sample + fraction` of each CIR.
+        frame_samples: from one training to the next with a true clock.
+    """
+    steps = np.diff(np.sort(checks.finite("peaks", peaks).astype(float)))
+    frames = np.rint(steps / checks.positive("frame_samples", frame_samples))
+    usable = frames > 0
+    if not usable.any():
+        raise ValueError("peaks must hold two positions that are at least a frame apart")
+    typical = np.sort(steps[usable] / frames[usable])[usable.sum() // 2]
+    misfit = np.abs(steps - frames * typical)
+    usable &= misfit <= 1.5 * frames + 3 * np.median(misfit[usable])
+
+    # One slope through every stretch of usable steps, each with an offset of its own.
+    stretch = np.r_[0, np.cumsum(~usable)]
+    x, y = (np.r_[0, np.cumsum(values * usable)] for values in (frames, steps))
+    x -= (np.bincount(stretch, x) / np.bincount(stretch))[stretch]
+    return float((x @ y / (x @ x) / frame_samples - 1) * 1e6)
+
+
+def cma_initial_taps(taps: ArrayLike, length: int, snr_db: float = 15) -> np.ndarray:
+    """Starting taps for a blind FIR equaliser: the MMSE inverse of the significant taps.
+
+    They are in the order of convolution, and scaled for a signal of unit power.
+    """
+    taps = checks.signal("taps", taps)
+    sparse = np.zeros(len(taps), complex)
+    kept = np.union1d(significant_taps(taps), [np.argmax(np.abs(taps))]).astype(int)
+    sparse[kept] = taps[kept]
+    return design_equalizer(sparse / np.linalg.norm(sparse), length, snr_db=snr_db).forward[0]
+
+
+def cma_feedback_taps(taps: ArrayLike) -> np.ndarray:
+    """The paper's start for a blind IIR equaliser: the taps after the cursor, over the cursor."""
+    taps = checks.signal("taps", taps)
+    cursor = np.argmax(np.abs(taps))
+    return taps[cursor + 1 :] / taps[cursor]

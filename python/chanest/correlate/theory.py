@@ -1,0 +1,72 @@
+"""The mean of the δ-signed estimate for BPSK training on a real channel, and its inverse."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+
+MAX_EXACT_TAPS = 20  # (11) sums over 2^L patterns
+
+
+def delta_mean_exact(channel: ArrayLike, delta: float, sigma: float) -> np.ndarray:
+    """Eq. (11): the mean of each tap's estimate in Gaussian noise of deviation `sigma`."""
+    taps = _real("channel", channel)
+    _check(delta, sigma)
+    active = np.flatnonzero(taps)
+    checks.whole("the number of taps that are not zero", len(active), 0, MAX_EXACT_TAPS)
+    means = np.zeros(len(taps))
+    for tap in active:
+        interference = np.zeros(1)
+        for other in taps[active[active != tap]]:
+            interference = np.r_[interference + other, interference - other]
+        means[tap] = _mean_sign(taps[tap] + interference, delta, sigma).mean()
+    return means
+
+
+def delta_mean_gaussian(channel: ArrayLike, delta: float, sigma: float) -> np.ndarray:
+    """Eq. (14), which takes the other taps' interference as Gaussian; for a channel of any norm."""
+    taps = _real("channel", channel)
+    _check(delta, sigma)
+    return _mean_sign(taps, delta, np.sqrt(np.maximum(taps @ taps - taps**2, 0) + sigma**2))
+
+
+def remove_delta_bias(
+    estimate: ArrayLike, delta: float, sigma: float = 0, energy: float = 1
+) -> np.ndarray:
+    """Invert eq. (14): the taps whose mean estimate this is.
+
+    Args:
+        estimate: eq. (4); the two parts of a complex one are inverted apart.
+        delta, sigma: the dead zone and the noise's deviation, in the samples' units.
+        energy: the channel's, so that `energy + sigma**2` is the power received, in I or in Q.
+    """
+    estimate = checks.finite("estimate", estimate)
+    if np.iscomplexobj(estimate):
+        real, imag = (remove_delta_bias(x, delta, sigma, energy) for x in (estimate.real, estimate.imag))
+        return real + 1j * imag
+    _check(delta, sigma)
+    power = checks.positive("energy", energy) + sigma**2
+    taps = np.sqrt(power) * np.sin(np.linspace(0, np.pi / 2, 8193)[:-1])
+    means = _mean_sign(taps, delta, np.sqrt(power - taps**2))
+    rising = slice(np.argmax(means) + 1)  # with δ above the RMS level, the curve turns down again
+    return np.sign(estimate) * np.interp(np.abs(estimate), means[rising], taps[rising])
+
+
+def _mean_sign(level: np.ndarray, delta: float, sigma: float | np.ndarray) -> np.ndarray:
+    """E sgn_δ(level + w)."""
+    from scipy.special import ndtr
+
+    sigma = np.maximum(sigma, 1e-150)
+    return ndtr((level - delta) / sigma) - ndtr((-level - delta) / sigma)
+
+
+def _real(name: str, values: ArrayLike) -> np.ndarray:
+    array = checks.finite(name, values)
+    if np.iscomplexobj(array):
+        raise ValueError(f"{name} must be real, as in the paper's model")
+    return array.astype(float)
+
+
+def _check(delta: float, sigma: float) -> None:
+    checks.within("delta", delta, 0, np.inf)
+    checks.within("sigma", sigma, 0, np.inf)

@@ -1,0 +1,1 @@
+"""Equalisers computed from a channel estimate."""

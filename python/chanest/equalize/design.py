@@ -1,0 +1,127 @@
+"""MMSE linear and decision-feedback taps from a CIR."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..chanest_python import MAX_ANTENNAS, MAX_SPS, MAX_TAPS, Cir
+
+MAX_FORWARD = 4096  # taps of all antennas together
+
+
+@dataclass(frozen=True)
+class Equalizer:
+    """Symbol n - delay is Σ forward[a, i] · y_a[n·sps - i] - Σ feedback[k] · decided[n - delay - 1 - k].
+
+    Samples are counted so that the CIR's first tap brings symbol n to y[n·sps].
+    """
+
+    forward: np.ndarray  # antennas by taps
+    feedback: np.ndarray
+    delay: int  # symbols
+    sinr_db: float  # at the slicer, if the CIR is true and the decisions are right
+
+
+def design_equalizer(
+    channel: Cir | ArrayLike,
+    forward_taps: int,
+    feedback_taps: int = 0,
+    *,
+    snr_db: float | None = None,
+    delay: int | None = None,
+    sps: int = 1,
+    active_taps: int | None = None,
+) -> Equalizer:
+    """The unbiased MMSE equaliser for independent symbols in white noise.
+
+    Args:
+        channel: a CIR, or its taps, with one row an antenna.
+        forward_taps: for each antenna, a sample apart.
+        feedback_taps: 0 for a linear equaliser.
+        snr_db: signal over noise in the samples. By default the CIR's, less its expected error,
+            or 20 dB if it has none.
+        delay: in symbols; by default the best.
+        sps: taps of the CIR a symbol.
+        active_taps: for a sparse equaliser, the most forward taps, and the most feedback taps,
+            that may be other than zero.
+    """
+    from scipy import linalg
+
+    taps = channel.taps if isinstance(channel, Cir) else channel
+    taps = np.atleast_2d(checks.signal("channel", taps, (1, 2))).astype(complex)
+    antennas = checks.whole("the number of antennas (rows)", len(taps), 1, MAX_ANTENNAS)
+    forward_taps = checks.whole("forward_taps", forward_taps, 1, MAX_FORWARD // antennas)
+    feedback_taps = checks.whole("feedback_taps", feedback_taps, 0, MAX_TAPS)
+    sps = checks.whole("sps", sps, 1, MAX_SPS)
+    snr_db = checks.within("snr_db", _usable_snr_db(channel) if snr_db is None else snr_db, -50, 200)
+    noise = np.sum(np.abs(taps) ** 2) / (antennas * sps) * 10 ** (-min(snr_db, 90) / 10)
+
+    # Column d is what symbol n - d leaves in the samples that the forward taps see.
+    rows = [linalg.convolution_matrix(row, forward_taps).T[:, ::sps] for row in taps]
+    response = np.vstack(rows)
+    covariance = response @ response.conj().T + noise * np.eye(len(response))
+    if delay is None:
+        delay = _best_delay(response, covariance, feedback_taps)
+    delay = checks.whole("delay", delay, 0, response.shape[1] - 1)
+
+    def solve(fed_back: np.ndarray) -> tuple[np.ndarray, float]:
+        left = covariance - response[:, fed_back] @ response[:, fed_back].conj().T
+        weights = _solve(left, response[:, delay], active_taps).conj()
+        return weights, (weights @ response[:, delay]).real
+
+    fed_back = np.arange(delay + 1, min(delay + 1 + feedback_taps, response.shape[1]))
+    weights, gain = solve(fed_back)
+    if active_taps is not None and len(fed_back) > active_taps:
+        fed_back = fed_back[np.argsort(-np.abs(weights @ response[:, fed_back]))[:active_taps]]
+        weights, gain = solve(fed_back)
+    if gain <= 0:
+        raise ValueError(f"no tap of the channel reaches the equaliser at delay {delay}")
+    feedback = np.zeros(feedback_taps, complex)
+    feedback[fed_back - delay - 1] = weights @ response[:, fed_back] / gain
+    sinr_db = 10 * np.log10(gain / max(1 - gain, 1e-12))
+    return Equalizer((weights / gain).reshape(antennas, -1), feedback, delay, float(sinr_db))
+
+
+def _usable_snr_db(channel: Cir | ArrayLike) -> float:
+    if not isinstance(channel, Cir):
+        return 20
+    known = [10 ** (db / 10) for db in (-channel.snr_db, channel.error_db) if not np.isnan(db)]
+    return float(np.clip(-10 * np.log10(sum(known) + 1e-20), -50, 200)) if known else 20
+
+
+def _best_delay(response: np.ndarray, covariance: np.ndarray, feedback_taps: int) -> int:
+    # The linear equaliser's errors at all delays have this covariance. Feeding a symbol back is
+    # conditioning on its error.
+    errors = np.eye(response.shape[1]) - response.conj().T @ np.linalg.solve(covariance, response)
+    if not feedback_taps:
+        return int(np.argmin(errors.diagonal().real))
+
+    def left(delay: int) -> float:
+        part = errors[delay : delay + 1 + feedback_taps, delay : delay + 1 + feedback_taps]
+        return float(np.linalg.cholesky(part[::-1, ::-1] + 1e-12 * np.eye(len(part)))[-1, -1].real)
+
+    step = -(-len(errors) // 32)
+    rough = min(range(0, len(errors), step), key=left)
+    return min(range(max(rough - step + 1, 0), min(rough + step, len(errors))), key=left)
+
+
+def _solve(covariance: np.ndarray, target: np.ndarray, active: int | None) -> np.ndarray:
+    """covariance⁻¹ target, on the `active` entries that, chosen greedily, lower the error most."""
+    if active is None:
+        return np.linalg.solve(covariance, target)
+    chosen: list[int] = []
+    basis = np.zeros((len(target), 0), complex)
+    left, variance = target.copy(), covariance.diagonal().real.copy()
+    for _ in range(min(checks.whole("active_taps", active, 1, MAX_FORWARD), len(target))):
+        best = int(np.argmax(np.abs(left) ** 2 / variance - np.isinf(variance)))
+        column = (covariance[:, best] - basis @ basis[best].conj()) / np.sqrt(variance[best])
+        left -= column * left[best] / np.sqrt(variance[best])
+        variance -= np.abs(column) ** 2
+        variance[best] = np.inf
+        basis = np.column_stack([basis, column])
+        chosen.append(best)
+    weights = np.zeros(len(target), complex)
+    weights[chosen] = np.linalg.solve(covariance[np.ix_(chosen, chosen)], target[chosen])
+    return weights

@@ -1,0 +1,118 @@
+"""The iterative BLUE: Algorithm 1 of the paper."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import linalg
+
+from ..chanest_python import Cir, NoiseMeter
+from .covariance import LEAST_NOISE, Covariance, factor_information
+from .model import Model
+from .stored import blue_weights, stored_estimator
+
+THRESHOLD = 4.0  # a tap is kept if its power is this many times its expected error
+
+
+def blue_step(
+    model: Model, window: np.ndarray, channel: np.ndarray, noise: float
+) -> tuple[np.ndarray, float]:
+    """(42) for one antenna, with K made from `channel` and `noise`: the taps and their error."""
+    covariance = Covariance(model, channel, noise)
+    factor = factor_information(covariance.information())
+    root = linalg.lapack.ztrtri(factor, lower=True, overwrite_c=True)[0]
+    matched = model.correlate(covariance.solve(window[:, None]))[:, 0]
+    return ((root @ matched).conj() @ root).conj(), float(np.linalg.norm(root) ** 2)
+
+
+class IterativeBlue:
+    """Starts from a-BLUE, then makes each covariance from the thresholded estimate before it."""
+
+    def __init__(self, model: Model, snr_db: float, iterations: int, joint: bool) -> None:
+        self.model, self.iterations, self.joint = model, iterations, joint
+        self._snr = 10 ** (snr_db / 10)
+        self._start = stored_estimator(model, "ablue", snr_db)
+        self._meter = NoiseMeter(model.training + model.mean, model.taps)
+
+    def __call__(self, windows: np.ndarray) -> Cir:
+        starts = [self._start.estimate(window[None]) for window in windows]
+        taps = np.array([start.taps[0] for start in starts], complex)
+        live = np.flatnonzero(_energy(taps) > 0)  # a dead antenna has no covariance
+        relative = np.array([10 ** (starts[antenna].error_db / 10) for antenna in live])
+        errors = np.nan_to_num(relative, nan=0.1) * _energy(taps[live])
+        windows = windows[live].astype(complex)
+
+        for _ in range(self.iterations if len(live) else 0):
+            noises = self._noise(windows, taps[live])
+            kept = threshold(taps[live], errors)
+            if self.joint and len(live) > 1 and self.model.taps > 1:
+                taps[live], errors = self._joint_step(windows, kept, noises)
+            else:
+                steps = [blue_step(self.model, *each) for each in zip(windows, kept, noises)]
+                taps[live], errors = (np.array(part) for part in zip(*steps))
+
+        estimate = Cir(taps, -self.model.precursors, method="blue")
+        if len(live):
+            channel = _energy(taps).sum()
+            noise = sum(map(self._meter.measure, windows, taps[live]))
+            with np.errstate(divide="ignore"):
+                estimate.snr_db = 10 * np.log10(self.model.symbol_energy * channel / noise)
+            estimate.error_db = 10 * np.log10(errors.sum() / channel)
+        return estimate
+
+    def _noise(self, windows: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        """Each antenna's noise power; the assumed one where the training leaves no room."""
+        signal = self.model.symbol_energy * _energy(taps)
+        measured = np.array(list(map(self._meter.measure, windows, taps)))
+        return np.maximum(np.where(np.isnan(measured), signal / self._snr, measured), signal * LEAST_NOISE)
+
+    def _joint_step(
+        self, windows: np.ndarray, channels: np.ndarray, noises: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(42) for all antennas at once.
+
+        The same as estimating the data that they share and taking it out of each, which needs a
+        system no larger for eight antennas than for one.
+        """
+        model, (weights, residual, noise_gain) = self.model, self._without_data
+        precision = np.eye(len(model.edges), dtype=complex) / model.symbol_energy
+        matched = np.zeros(len(model.edges), complex)
+        for channel, window, noise in zip(channels, windows, noises):
+            half = _times_data(residual[:, model.edges], channel)
+            precision += _times_data(half.conj().T, channel) / noise
+            matched += _times_data((residual @ window).conj()[None], channel)[0].conj() / noise
+        factor = linalg.cholesky(precision, lower=True)
+        data = linalg.cho_solve((factor, True), matched)
+
+        leaks = [_times_data(weights[:, model.edges], channel) for channel in channels]
+        taps = windows @ weights.T - [leak @ data for leak in leaks]
+        spread = [linalg.solve_triangular(factor, leak.conj().T, lower=True) for leak in leaks]
+        return taps, noise_gain * noises + [np.linalg.norm(each) ** 2 for each in spread]
+
+    @cached_property
+    def _without_data(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """With noise alone: the weights, the edge rows of the whitened residual, and the gain."""
+        model, silent = self.model, np.zeros(self.model.taps)
+        noise = Covariance(model, silent, 1)
+        weights = blue_weights(model, silent, 1)
+        picks = np.zeros((model.window, len(model.edges)))
+        picks[model.edges, np.arange(len(model.edges))] = 1
+        rows = noise.solve(picks).conj().T
+        gain = np.trace(np.linalg.inv(noise.information())).real
+        return weights, rows - rows @ model.design @ weights, gain
+
+
+def threshold(taps: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Zero the taps that are no larger than their error explains. One row an antenna."""
+    return np.where(np.abs(taps) ** 2 > THRESHOLD * errors[:, None] / taps.shape[1], taps, 0)
+
+
+def _times_data(rows: np.ndarray, channel: np.ndarray) -> np.ndarray:
+    """Rows over the edge samples times H of (14), whose two corners are triangles."""
+    before, after = np.hsplit(rows, 2)
+    upper, lower = linalg.toeplitz(channel[:0:-1]).T, linalg.toeplitz(channel[:-1])
+    multiply = partial(linalg.blas.ztrmm, 1, side=True)
+    return np.hstack([multiply(upper, before), multiply(lower, after, lower=True)])
+
+
+def _energy(taps: np.ndarray) -> np.ndarray:
+    return np.sum(np.abs(taps) ** 2, axis=-1)
