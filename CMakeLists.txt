@@ -21,6 +21,7 @@ find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft filter analog dtv)
 find_package(pybind11 REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(hwy REQUIRED)
+find_package(FFTW3f REQUIRED)
 include(GNUInstallDirs)
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${CHANEST_WERROR}>:-Werror>)

@@ -6,7 +6,7 @@ target_include_directories(gnuradio-chanest
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(gnuradio-chanest
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-dtv Eigen3::Eigen hwy::hwy)
+    PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-dtv fftw3f::fftw3f Eigen3::Eigen hwy::hwy)
 # Without the first two, each complex product and square root calls the C library.
 target_compile_options(gnuradio-chanest PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules> -fno-math-errno -fno-trapping-math)

@@ -5,10 +5,15 @@
 
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 
 namespace gr::chanest {
 
 constexpr double pi = 3.14159265358979323846;
+
+//! Complex values as interleaved I and Q.
+inline float* floats(gr_complex* values) { return reinterpret_cast<float*>(values); }
+inline const float* floats(const gr_complex* values) { return reinterpret_cast<const float*>(values); }
 
 inline float decibels(double power_ratio) { return 10 * std::log10(power_ratio); }
 
@@ -32,6 +37,9 @@ inline double peak_offset(double before, double peak, double after)
     const double curvature = 2 * peak - before - after;
     return curvature > 0 ? std::fmax(-0.5, std::fmin(0.5, 0.5 * (after - before) / curvature)) : 0;
 }
+
+//! The remainder, never negative.
+constexpr int64_t modulo(int64_t value, int64_t divisor) { return (value % divisor + divisor) % divisor; }
 
 constexpr size_t round_up(size_t value, size_t multiple)
 {

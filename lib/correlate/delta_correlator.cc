@@ -1,6 +1,7 @@
 #include <gnuradio/chanest/kernel/delta_correlator.h>
 #include <gnuradio/chanest/limits.h>
 
+#include "core/numbers.h"
 #include "core/require.h"
 #include "correlate/slicer.h"
 
@@ -15,7 +16,7 @@ delta_correlator::delta_correlator(const std::vector<gr_complex>& training, int 
     require(!training.empty(), "training is empty");
     in_range("the length of training", training.size(), 1u, size_t(limits::training));
     std::vector<int8_t> real(training.size()), imag(training.size());
-    slice(reinterpret_cast<const float*>(training.data()), training.size(), 0, real.data(),
+    slice(floats(training.data()), training.size(), 0, real.data(),
           imag.data());
     for (size_t k = 0; k < training.size(); k++)
         d_signs.emplace_back(real[k], imag[k]);

@@ -38,6 +38,14 @@ struct CHANEST_API cir {
         sample_rate = rate;
     }
 
+    //! Say where the training lies in a stream of another rate than the taps'.
+    void place(double position, double rate)
+    {
+        sample = std::llround(position);
+        fraction = position - sample;
+        sample_rate = rate;
+    }
+
     //! A PDU: a dictionary keyed by the names above, and the taps as a c32vector.
     pmt::pmt_t to_pdu() const;
 

@@ -28,16 +28,21 @@ py::array_t<T> to_array(const std::vector<T>& values, py::ssize_t rows = 0)
     return rows ? py::array_t<T>({rows, size / rows}, values.data()) : py::array_t<T>(size, values.data());
 }
 
+inline std::vector<const gr_complex*> antenna_rows(const array<gr_complex>& samples, int antennas)
+{
+    if (samples.ndim() != 2 || samples.shape(0) != antennas)
+        throw py::value_error("samples must have one row for each of " + std::to_string(antennas) + " antennas");
+    std::vector<const gr_complex*> rows;
+    for (int row = 0; row < antennas; row++)
+        rows.push_back(samples.data() + row * samples.shape(1));
+    return rows;
+}
+
 //! Hands a kernel the rows of an array, one an antenna, while other Python threads run.
 template <typename Kernel>
 void push_antennas(Kernel& kernel, const array<gr_complex>& samples)
 {
-    if (samples.ndim() != 2 || samples.shape(0) != kernel.antennas())
-        throw py::value_error("samples must have one row for each of " +
-                              std::to_string(kernel.antennas()) + " antennas");
-    std::vector<const gr_complex*> rows;
-    for (int row = 0; row < kernel.antennas(); row++)
-        rows.push_back(samples.data() + row * samples.shape(1));
+    const auto rows = antenna_rows(samples, kernel.antennas());
     const size_t count = samples.shape(1);
     py::gil_scoped_release unlocked;
     kernel.push(rows.data(), count);

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <gnuradio/chanest/api.h>
+#include <gnuradio/gr_complex.h>
+
+#include <memory>
+#include <vector>
+
+namespace gr::chanest::kernel {
+
+//! Moves a stream in frequency and changes its rate, with no delay: output 0 is at input 0.
+class CHANEST_API resampler
+{
+public:
+    /*!
+     * \param step input samples for each output sample
+     * \param frequency what to bring to 0, in turns an input sample
+     */
+    resampler(double step, double frequency);
+    ~resampler();
+
+    //! The outputs that these samples complete; with \p last, all up to the end of the input.
+    std::vector<gr_complex> process(const gr_complex* samples, size_t count, bool last);
+
+private:
+    struct state;
+    std::unique_ptr<state> d_state;
+};
+
+} // namespace gr::chanest::kernel

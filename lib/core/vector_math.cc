@@ -1,0 +1,124 @@
+#include "core/vector_math.h"
+
+#include "core/numbers.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/vector_math.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::chanest::kernel::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+float dot(const float* a, const float* b, size_t count)
+{
+    const hn::ScalableTag<float> d;
+    const size_t lanes = hn::Lanes(d);
+    auto even = hn::Zero(d), odd = hn::Zero(d);
+    size_t i = 0;
+    for (; i + 2 * lanes <= count; i += 2 * lanes) {
+        even = hn::MulAdd(hn::LoadU(d, a + i), hn::LoadU(d, b + i), even);
+        odd = hn::MulAdd(hn::LoadU(d, a + i + lanes), hn::LoadU(d, b + i + lanes), odd);
+    }
+    float sum = hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
+    for (; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+void inner_product(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, size_t count,
+                   float* result)
+{
+    constexpr size_t columns = 16;
+    float same[columns] = {}, crossed[columns] = {};
+    size_t i = 0;
+    for (; i + columns <= 2 * count; i += columns)
+        for (size_t k = 0; k < columns; k++) {
+            same[k] += a[i + k] * b[i + k];
+            crossed[k] += a[i + k] * b[i + (k ^ 1)];
+        }
+    for (; i < 2 * count; i++) {
+        same[i & 1] += a[i] * b[i];
+        crossed[i & 1] += a[i] * b[i ^ 1];
+    }
+    result[0] = result[1] = 0;
+    for (size_t k = 0; k < columns; k += 2) {
+        result[0] += same[k] + same[k + 1];
+        result[1] += crossed[k] - crossed[k + 1];
+    }
+}
+
+void add_correlation(const float* HWY_RESTRICT in, const float* HWY_RESTRICT taps, size_t length,
+                     size_t count, float* HWY_RESTRICT out)
+{
+    for (size_t k = 0; k < length; k++)
+        for (size_t i = 0; i < count; i++)
+            out[i] += taps[k] * in[i + k];
+}
+
+void mix(const float* in, size_t count, double turns, double turns_per_sample, float* out)
+{
+    // A short table of the turning, times a phasor that is carried on in double precision.
+    constexpr size_t stretch = 64;
+    float table[2 * stretch];
+    const auto exact = [](double t) { return std::polar(1.0, 2 * pi * (t - std::floor(t))); };
+    const gr_complexd step = exact(turns_per_sample);
+    gr_complexd leap = 1, start = exact(turns);
+    for (size_t i = 0; i < stretch; i++, leap *= step) {
+        table[2 * i] = leap.real();
+        table[2 * i + 1] = leap.imag();
+    }
+    for (size_t done = 0; done < count; done += stretch, start *= leap) {
+        const float c = start.real(), s = start.imag();
+        const float* from = in + 2 * done;
+        float* to = out + 2 * done;
+        const size_t floats = 2 * std::min(stretch, count - done);
+#pragma GCC ivdep
+        for (size_t i = 0; i < floats; i += 2) {
+            const float re = c * table[i] - s * table[i + 1], im = c * table[i + 1] + s * table[i];
+            const float x = from[i], y = from[i + 1];
+            to[i] = x * re - y * im;
+            to[i + 1] = y * re + x * im;
+        }
+    }
+}
+
+} // namespace gr::chanest::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::chanest::kernel {
+
+HWY_EXPORT(dot);
+HWY_EXPORT(inner_product);
+HWY_EXPORT(add_correlation);
+HWY_EXPORT(mix);
+
+float dot(const float* a, const float* b, size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(dot)(a, b, count);
+}
+
+gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count)
+{
+    float result[2];
+    HWY_DYNAMIC_DISPATCH(inner_product)(floats(a), floats(b), count, result);
+    return {result[0], result[1]};
+}
+
+void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(add_correlation)(in, taps, length, count, out);
+}
+
+void mix(const gr_complex* in, size_t count, double turns, double turns_per_sample, gr_complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(mix)(floats(in), count, turns, turns_per_sample, floats(out));
+}
+
+} // namespace gr::chanest::kernel
+#endif

@@ -1,0 +1,22 @@
+// Inner loops that several subjects share, built for each instruction set. Unlike VOLK's, their
+// rounding does not depend on where in memory the values lie, so neither do a receiver's results.
+#pragma once
+
+#include <gnuradio/gr_complex.h>
+
+#include <cstddef>
+
+namespace gr::chanest::kernel {
+
+float dot(const float* a, const float* b, size_t count);
+
+//! Σ conj(a) b
+gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count);
+
+//! out[i] += Σ taps[k] in[i + k]
+void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out);
+
+//! out[i] = in[i] exp(2πj (turns + i turns_per_sample)); \p out may be \p in
+void mix(const gr_complex* in, size_t count, double turns, double turns_per_sample, gr_complex* out);
+
+} // namespace gr::chanest::kernel

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "gsm/burst_fit.h"
+
+#include <gnuradio/chanest/kernel/viterbi_equalizer.h>
+
+namespace gr::chanest::kernel::gsm {
+
+struct detection {
+    int training;
+    cir first; //!< the estimator's own
+    burst_symbols symbols;
+    burst_fit fit;
+
+    std::array<uint8_t, burst_bits> bits() const;
+};
+
+//! From one burst's samples, at unit power, to its bits: estimate, equalise, refit, and again.
+class burst_detector
+{
+public:
+    explicit burst_detector(const gsm_settings& settings);
+
+    detection detect(const burst_samples& samples, int training);
+
+    //! Whether the samples are mostly the dummy burst.
+    bool is_dummy(const burst_samples& samples) const;
+
+    //! Take a burst's channel and interference as a guide to the next ones.
+    void learn(const detection& found);
+    void forget();
+
+    //! The bit of the burst at which a training starts.
+    int start_of(int training) const { return (burst_bits - d_trainings[training].size()) / 2; }
+
+private:
+    using known_symbols = std::array<int8_t, burst_symbols::RowsAtCompileTime>;
+
+    burst_symbols equalise(const real_samples& samples, const whitened_channel& channel, int training);
+    void converge(const real_samples& samples, const whitened_channel& start, detection& found);
+
+    std::vector<window_estimator::sptr> d_estimators;
+    std::vector<std::vector<int8_t>> d_trainings;
+    std::vector<known_symbols> d_known;
+    Eigen::MatrixXf d_dummy_basis; //!< orthonormal, over the dummy burst at each delay
+    viterbi_equalizer d_viterbi;
+    tap_covariance d_usual; //!< of the recent channels, each at unit energy
+    int d_learned = 0;
+    std::optional<Eigen::MatrixXf> d_canceller; //!< the last burst's, if it had one
+};
+
+} // namespace gr::chanest::kernel::gsm

@@ -1,0 +1,113 @@
+#include "tune/interpolator.h"
+
+#include "core/numbers.h"
+#include "core/vector_math.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "tune/interpolator.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::chanest::kernel::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+//! Times have 32 bits of fraction. \p width, the floats in a row of the table, is a multiple of 16.
+void filter_at(const float* HWY_RESTRICT in, const float* HWY_RESTRICT table, size_t width,
+               uint64_t phases, uint64_t time, uint64_t step, size_t count, float* HWY_RESTRICT out)
+{
+    for (size_t i = 0; i < count; i++, time += step) {
+        const float* samples = in + 2 * (time >> 32);
+        const float* taps = table + ((time & 0xffffffff) * phases >> 32) * width;
+#if HWY_TARGET == HWY_SCALAR
+        out[2 * i] = out[2 * i + 1] = 0;
+        for (size_t k = 0; k < width; k++)
+            out[2 * i + (k & 1)] += samples[k] * taps[k];
+#else
+        const hn::CappedTag<float, 8> d;
+        const size_t lanes = hn::Lanes(d);
+        auto even = hn::Zero(d), odd = hn::Zero(d);
+        for (size_t k = 0; k < width; k += 2 * lanes) {
+            even = hn::MulAdd(hn::LoadU(d, samples + k), hn::LoadU(d, taps + k), even);
+            odd = hn::MulAdd(hn::LoadU(d, samples + k + lanes), hn::LoadU(d, taps + k + lanes), odd);
+        }
+        float parts[8];
+        hn::StoreU(hn::Add(even, odd), d, parts);
+        const hn::CappedTag<float, 2> pair;
+        auto sum = hn::LoadU(pair, parts);
+        for (size_t k = 2; k < lanes; k += 2)
+            sum = hn::Add(sum, hn::LoadU(pair, parts + k));
+        hn::StoreU(sum, pair, out + 2 * i);
+#endif
+    }
+}
+
+} // namespace gr::chanest::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::chanest::kernel {
+
+HWY_EXPORT(filter_at);
+
+tuning tuning::after(double outputs) const
+{
+    tuning later = *this;
+    later.position += outputs * step;
+    later.phase += outputs * step * frequency;
+    later.phase -= std::floor(later.phase);
+    return later;
+}
+
+interpolator::interpolator(const std::function<double(double)>& pulse, double reach, int phases)
+    : d_taps(round_up(std::ceil(2 * reach), 8)), d_phases(phases), d_table(2 * d_taps * phases)
+{
+    for (int phase = 0; phase < phases; phase++)
+        for (int tap = 0; tap < d_taps; tap++) {
+            const double time = (phase + 0.5) / phases + d_taps / 2 - 1 - tap;
+            const float value = std::abs(time) < reach ? pulse(time) : 0;
+            std::fill_n(&d_table[2 * (phase * d_taps + tap)], 2, value);
+        }
+}
+
+interpolator interpolator::low_pass(double pass, double stop)
+{
+    // Kaiser's window and his rule for its length.
+    constexpr double beta = 5.65;
+    const double reach = 1.81 / (stop - pass), width = pass + stop;
+    const auto pulse = [=](double time) {
+        const double x = pi * width * time, place = time / reach;
+        return width * (x == 0 ? 1 : std::sin(x) / x) *
+               std::cyl_bessel_i(0, beta * std::sqrt(1 - place * place)) / std::cyl_bessel_i(0, beta);
+    };
+    return {pulse, reach, int(std::ceil(400 * pass))}; // the timing's rounding is 50 dB down
+}
+
+void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at,
+                        size_t count, gr_complex* out)
+{
+    const size_t batch = std::max<size_t>(2048 / at.step, 256); // to stay in the cache
+    for (size_t done = 0; done < count; done += batch) {
+        const size_t outputs = std::min(batch, count - done);
+        const double start = at.position + done * at.step, whole = std::floor(start);
+        const int64_t first = int64_t(whole) - (d_taps / 2 - 1);
+        const int64_t length = outputs * at.step + d_taps + 2;
+        const int64_t from = std::clamp(begin - first, int64_t(0), length);
+        const int64_t to = std::clamp(end - first, from, length);
+        d_mixed.resize(length);
+        std::fill(d_mixed.begin(), d_mixed.begin() + from, 0);
+        std::fill(d_mixed.begin() + to, d_mixed.end(), 0);
+        if (to > from)
+            mix(in + (first + from - begin), to - from,
+                -at.phase - at.frequency * (first + from - at.position), -at.frequency, &d_mixed[from]);
+        HWY_DYNAMIC_DISPATCH(filter_at)(floats(d_mixed.data()), d_table.data(), 2 * d_taps, d_phases,
+                                        (start - whole) * 0x1p32, std::llround(at.step * 0x1p32),
+                                        outputs, floats(out + done));
+    }
+    if (at.inverted)
+        std::transform(out, out + count, out, [](gr_complex x) { return std::conj(x); });
+}
+
+} // namespace gr::chanest::kernel
+#endif

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "core/fourier.h"
+#include "tune/sample_store.h"
+
+#include <functional>
+
+namespace gr::chanest::kernel {
+
+//! Where and how to read a stream: a clock and a local oscillator. Times are in input samples.
+struct tuning {
+    double position = 0;  //!< of the first output
+    double step = 1;      //!< between outputs
+    double phase = 0;     //!< of the carrier at `position`, in turns
+    double frequency = 0; //!< of the carrier, in turns a sample
+    bool inverted = false; //!< conjugate the output
+
+    //! The same clock and oscillator, \p outputs further on.
+    tuning after(double outputs) const;
+};
+
+//! Mixes a stream down, filters it, and samples it at any times.
+class interpolator
+{
+public:
+    /*!
+     * \param pulse the filter's response at a time in input samples
+     * \param reach the time beyond which it is zero
+     * \param phases how finely a sample is divided
+     */
+    interpolator(const std::function<double(double)>& pulse, double reach, int phases);
+
+    //! A low-pass filter of gain 1, flat to \p pass and 60 dB down from \p stop (turns a sample).
+    static interpolator low_pass(double pass, double stop);
+
+    //! The input samples that an output needs on each side.
+    int reach() const { return d_taps / 2 + 1; }
+
+    //! Samples that \p in, which holds those from \p begin to \p end, lacks count as zero.
+    void read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at, size_t count,
+              gr_complex* out);
+
+    void read(const sample_store& store, int antenna, const tuning& at, size_t count, gr_complex* out)
+    {
+        read(store.at(antenna, store.begin()), store.begin(), store.end(), at, count, out);
+    }
+
+private:
+    int d_taps, d_phases;
+    aligned<float> d_table; //!< by phase; each tap stands twice, for I and for Q
+    std::vector<gr_complex> d_mixed;
+};
+
+} // namespace gr::chanest::kernel

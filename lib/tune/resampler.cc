@@ -1,0 +1,38 @@
+#include <gnuradio/chanest/kernel/resampler.h>
+
+#include "core/require.h"
+#include "tune/interpolator.h"
+
+#include <cmath>
+
+namespace gr::chanest::kernel {
+
+struct resampler::state {
+    tuning origin;
+    interpolator filter;
+    history<gr_complex> samples = {};
+    int64_t made = 0;
+};
+
+resampler::resampler(double step, double frequency)
+{
+    const double band = 0.5 / std::max(in_range("the resampling step", step, 1e-3, 1e4), 1.0);
+    d_state.reset(new state{{0, step, 0, frequency}, interpolator::low_pass(0.9 * band, 1.1 * band)});
+}
+
+resampler::~resampler() = default;
+
+std::vector<gr_complex> resampler::process(const gr_complex* in, size_t count, bool last)
+{
+    auto& [origin, filter, samples, made] = *d_state;
+    samples.append(in, count);
+    const int64_t due = std::ceil((samples.end() - (last ? 0 : filter.reach())) / origin.step);
+    std::vector<gr_complex> out(std::max<int64_t>(due - made, 0));
+    filter.read(samples.at(samples.begin()), samples.begin(), samples.end(), origin.after(made),
+                out.size(), out.data());
+    made += out.size();
+    samples.forget_before(made * origin.step - filter.reach());
+    return out;
+}
+
+} // namespace gr::chanest::kernel

@@ -1,0 +1,104 @@
+#include "tune/sample_store.h"
+
+#include "core/numbers.h"
+
+namespace gr::chanest::kernel {
+namespace {
+
+// The offset is averaged on a fixed grid, so that buffer sizes cannot matter. The signal's own
+// mean over one stretch is 34 dB down even for GSM.
+constexpr double stretch_seconds = 0.01;
+constexpr int memory = 16; // stretches
+constexpr float largest = 1e12f; // the receivers square the samples in single precision
+
+struct totals {
+    gr_complexd sum = 0;
+    double energy = 0;
+};
+
+totals add_up(const gr_complex* samples, size_t count)
+{
+    constexpr size_t columns = 16, run = 1024;
+    const float* values = floats(samples);
+    totals result;
+    for (size_t start = 0; start < 2 * count; start += run) {
+        float sums[columns] = {}, squares[columns] = {};
+        const size_t stop = std::min(start + run, 2 * count);
+        size_t i = start;
+        for (; i + columns <= stop; i += columns)
+            for (size_t k = 0; k < columns; k++) {
+                sums[k] += values[i + k];
+                squares[k] += values[i + k] * values[i + k];
+            }
+        for (; i < stop; i++) {
+            sums[i & 1] += values[i];
+            squares[0] += values[i] * values[i];
+        }
+        for (size_t k = 0; k < columns; k += 2) {
+            result.sum += gr_complexd(sums[k], sums[k + 1]);
+            result.energy += double(squares[k]) + squares[k + 1];
+        }
+    }
+    return result;
+}
+
+} // namespace
+
+sample_store::sample_store(int antennas, double sample_rate)
+    : d_stretch(sample_rate * stretch_seconds), d_antennas(antennas)
+{
+}
+
+void sample_store::push(const gr_complex* const* antennas, size_t count)
+{
+    for (antenna& each : d_antennas)
+        each.samples.append(*antennas++, count);
+    while (d_antennas[0].samples.end() - d_end >= int64_t(d_stretch))
+        clean(d_stretch);
+}
+
+void sample_store::flush()
+{
+    if (const size_t left = d_antennas[0].samples.end() - d_end)
+        clean(left);
+}
+
+void sample_store::restart()
+{
+    flush();
+    for (antenna& each : d_antennas) {
+        each.samples.restart(d_end);
+        each.weight = 0;
+    }
+}
+
+void sample_store::forget_before(double index)
+{
+    for (antenna& each : d_antennas)
+        each.samples.forget_before(std::min<double>(index, d_end));
+}
+
+void sample_store::clean(size_t count)
+{
+    for (antenna& each : d_antennas) {
+        gr_complex* samples = each.samples.at(d_end);
+        totals total = add_up(samples, count);
+        if (!(total.energy < largest * largest)) {
+            for (size_t i = 0; i < count; i++)
+                if (!(std::abs(samples[i].real()) + std::abs(samples[i].imag()) < largest))
+                    samples[i] = each.offset;
+            total = add_up(samples, count);
+        }
+        // An offset above the signal's whole power is left from a spike, or from another level.
+        if (std::norm(each.offset) * count > 2 * total.energy)
+            each.weight = 0;
+        each.weight = std::min<double>(each.weight + count, memory * d_stretch);
+        each.offset += (total.sum - each.offset * double(count)) / each.weight;
+        const gr_complex offset(each.offset);
+        for (size_t i = 0; i < count; i++)
+            samples[i] -= offset;
+    }
+    d_end += count;
+}
+
+} // namespace gr::chanest::kernel

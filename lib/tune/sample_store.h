@@ -1,0 +1,43 @@
+#pragma once
+
+#include <gnuradio/chanest/kernel/history.h>
+#include <gnuradio/gr_complex.h>
+
+namespace gr::chanest::kernel {
+
+//! The recent samples of each antenna, with the radio's DC offset taken out and NaN made zero.
+class sample_store
+{
+public:
+    sample_store(int antennas, double sample_rate);
+
+    void push(const gr_complex* const* antennas, size_t count);
+
+    //! Make the newest samples readable, although their stretch of the DC average is not full.
+    void flush();
+
+    //! Forget the samples and the offset. The count of samples goes on.
+    void restart();
+
+    void forget_before(double index);
+
+    int antennas() const { return d_antennas.size(); }
+    int64_t begin() const { return d_antennas[0].samples.begin(); }
+    int64_t end() const { return d_end; }
+    const gr_complex* at(int antenna, int64_t index) const { return d_antennas[antenna].samples.at(index); }
+
+private:
+    struct antenna {
+        history<gr_complex> samples;
+        gr_complexd offset = 0;
+        double weight = 0; //!< the samples that the offset averages
+    };
+
+    void clean(size_t count);
+
+    const size_t d_stretch;
+    std::vector<antenna> d_antennas;
+    int64_t d_end = 0;
+};
+
+} // namespace gr::chanest::kernel

@@ -1,0 +1,41 @@
+"""The facts of GSM's bursts that the estimators need."""
+
+import numpy as np
+
+from .. import checks
+
+SYMBOL_RATE = 1625000 / 6
+BURST_BITS = 148
+SLOT_SYMBOLS = 156.25
+HYPERFRAME = 26 * 51 * 2048
+
+_TRAININGS = (0x0970897, 0x0B778B7, 0x10EE90E, 0x11ED11E, 0x06B906B, 0x13AC13A, 0x29F629F, 0x3BC4BBC)
+_SYNCHRONISATION = 0xB962040F2D45761B
+_DUMMY = 0xFB760A4E09101F1C5C5C574A3339E9F12FA8 >> 2  # 142 bits, between the tails
+
+# Laurent's first pulse for BT = 0.3 at whole symbols, behind the receiver's turning back.
+PULSE = np.array([0.27j, 0.93, -0.27j])
+
+
+def _bits(value: int, count: int) -> np.ndarray:
+    return np.array([value >> shift & 1 for shift in reversed(range(count))], np.uint8)
+
+
+def training_bits(code: int) -> np.ndarray:
+    """The 26 bits in the middle of a normal burst."""
+    return _bits(_TRAININGS[checks.whole("the training sequence code", code, 0, 7)], 26)
+
+
+def synchronisation_bits() -> np.ndarray:
+    """The 64 bits in the middle of a synchronisation burst."""
+    return _bits(_SYNCHRONISATION, 64)
+
+
+def dummy_bits() -> np.ndarray:
+    """All 148 bits of the dummy burst."""
+    return np.pad(_bits(_DUMMY, 142), 3)
+
+
+def symbols_of(bits: np.ndarray) -> np.ndarray:
+    """The ±1 that these bits become in GMSK that is turned back by 90 degrees a symbol."""
+    return 1 - 2.0 * bits
