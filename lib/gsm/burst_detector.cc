@@ -10,6 +10,7 @@ namespace {
 
 constexpr int most_passes = 4;
 constexpr int most_memory = 9;
+constexpr int lasting_bursts = 100;
 constexpr float sure_sinr = 120; // behind the whitening filter; errors are then too rare to matter
 constexpr int dummy_rows = burst_bits - taps + 1;
 
@@ -17,7 +18,7 @@ constexpr int dummy_rows = burst_bits - taps + 1;
 std::pair<int, int> taps_that_matter(const Eigen::MatrixXf& response)
 {
     const Eigen::VectorXf power = response.rowwise().squaredNorm();
-    const float allowed = std::max(0.25f, power.sum() / 200); // the noise has power 1
+    const float allowed = std::max(0.2f, power.sum() / 200); // the noise has power 1
     int first = 0, last = power.size() - 1;
     for (float dropped = 0; last - first > 3;) {
         dropped += std::min(power[first], power[last]);
@@ -65,7 +66,7 @@ burst_detector::burst_detector(const gsm_settings& settings)
 
 void burst_detector::forget()
 {
-    d_usual = tap_covariance::Identity() / taps;
+    d_usual = d_lasting = d_recent = tap_covariance::Identity() / taps;
     d_learned = 0;
     d_canceller.reset();
 }
@@ -76,14 +77,14 @@ void burst_detector::learn(const detection& found)
     if (found.fit.coloured)
         d_canceller = found.fit.whitened.filter;
 
-    // A little of every tap stays in, so that a new path can be found.
-    constexpr float spread = 0.01f;
     const channel_taps& channel = found.fit.channel;
-    d_learned = std::min(d_learned + 1, 22);
-    const float weight = std::min(1.f, found.fit.snr() / 3) / (d_learned + 2);
-    d_usual *= 1 - weight;
-    d_usual += channel.lazyProduct(channel.adjoint()) * (weight * (1 - spread) / (channel.squaredNorm() + 1e-12f));
-    d_usual.diagonal().array() += weight * spread / taps;
+    const tap_covariance shape = channel.lazyProduct(channel.adjoint()) / (channel.squaredNorm() + 1e-12f);
+    const float trust = std::min(1.f, found.fit.snr() / 3);
+    d_learned = std::min(d_learned + 1, lasting_bursts);
+    d_lasting += (shape - d_lasting) * (trust / (d_learned + 2));
+    d_recent += (shape - d_recent) * trust;
+    d_usual = 0.69f * d_recent + 0.3f * d_lasting;
+    d_usual.diagonal().array() += 0.01f / taps; // so that a new path can be found
 }
 
 bool burst_detector::is_dummy(const burst_samples& samples) const
@@ -107,7 +108,8 @@ detection burst_detector::detect(const burst_samples& samples, int training)
     const channel_taps rough = channel_taps::Map(found.first.taps.data(), taps, antennas);
     const auto share = [](float db) { return std::fmin(std::pow(10.f, db / 10), 1.f); };
     const float energy = rough.squaredNorm() / antennas;
-    const channel_taps channel = shrink(rough, share(found.first.error_db) * energy / taps + 1e-6f, d_usual);
+    // Most of the expected error lies in the outer taps, which the shrinking removes anyway.
+    const channel_taps channel = shrink(rough, 0.4f * share(found.first.error_db) * energy / taps + 1e-6f, d_usual);
     const float noise = std::max(share(-found.first.snr_db), 0.01f);
     const auto plain = whitened_channel::behind(white_filter(Eigen::VectorXf::Constant(antennas, noise)), channel);
     const real_samples parts = split_parts(samples);

@@ -44,7 +44,8 @@ private:
     std::vector<known_symbols> d_known;
     Eigen::MatrixXf d_dummy_basis; //!< orthonormal, over the dummy burst at each delay
     viterbi_equalizer d_viterbi;
-    tap_covariance d_usual; //!< of the recent channels, each at unit energy
+    tap_covariance d_lasting, d_recent; //!< of past channels, each at unit energy
+    tap_covariance d_usual;             //!< their blend: what the next channel will be like
     int d_learned = 0;
     std::optional<Eigen::MatrixXf> d_canceller; //!< the last burst's, if it had one
 };

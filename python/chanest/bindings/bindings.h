@@ -51,6 +51,7 @@ void push_antennas(Kernel& kernel, const array<gr_complex>& samples)
 //! For setters: they wait for work(), which may itself be waiting for a Python subscriber.
 using without_gil = py::call_guard<py::gil_scoped_release>;
 
+void bind_atsc(py::module_& m);
 void bind_core(py::module_& m);
 void bind_correlate(py::module_& m);
 void bind_estimate(py::module_& m);

@@ -8,5 +8,6 @@ PYBIND11_MODULE(chanest_python, m)
     bind_correlate(m);
     bind_estimate(m);
     bind_tune(m);
+    bind_atsc(m);
     bind_gsm(m);
 }
