@@ -1,6 +1,6 @@
 #include "gsm/burst_reader.h"
 
-#include "core/numbers.h"
+#include "core/pulses.h"
 
 namespace gr::chanest::kernel::gsm {
 namespace {
@@ -9,13 +9,7 @@ namespace {
 interpolator receive_filter(double sps)
 {
     constexpr double rolloff = 0.3, reach = 6.4;
-    const auto pulse = [sps](double time) {
-        const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); };
-        const double t = time / sps;
-        const double edges = std::cos(pi * (t + 0.25)) * sinc(rolloff * t + 0.25) +
-                             std::cos(pi * (t - 0.25)) * sinc(rolloff * t - 0.25);
-        return ((1 - rolloff) * sinc((1 - rolloff) * t) + rolloff * edges) / sps;
-    };
+    const auto pulse = [sps](double time) { return root_raised_cosine(time / sps, rolloff) / sps; };
     return {pulse, reach * sps, int(std::ceil(128 / sps))};
 }
 

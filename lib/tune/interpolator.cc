@@ -13,6 +13,20 @@ namespace gr::chanest::kernel::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+#if HWY_TARGET != HWY_SCALAR
+//! Store the sum of the even lanes, and of the odd ones.
+template <class D>
+HWY_INLINE void store_pair_sums(D d, hn::Vec<D> values, float* out)
+{
+    if constexpr (hn::MaxLanes(D()) == 2) {
+        hn::StoreU(values, d, out);
+    } else {
+        const hn::Half<D> half;
+        store_pair_sums(half, hn::Add(hn::LowerHalf(half, values), hn::UpperHalf(half, values)), out);
+    }
+}
+#endif
+
 //! Times have 32 bits of fraction. \p width, the floats in a row of the table, is a multiple of 16.
 void filter_at(const float* HWY_RESTRICT in, const float* HWY_RESTRICT table, size_t width,
                uint64_t phases, uint64_t time, uint64_t step, size_t count, float* HWY_RESTRICT out)
@@ -32,13 +46,7 @@ void filter_at(const float* HWY_RESTRICT in, const float* HWY_RESTRICT table, si
             even = hn::MulAdd(hn::LoadU(d, samples + k), hn::LoadU(d, taps + k), even);
             odd = hn::MulAdd(hn::LoadU(d, samples + k + lanes), hn::LoadU(d, taps + k + lanes), odd);
         }
-        float parts[8];
-        hn::StoreU(hn::Add(even, odd), d, parts);
-        const hn::CappedTag<float, 2> pair;
-        auto sum = hn::LoadU(pair, parts);
-        for (size_t k = 2; k < lanes; k += 2)
-            sum = hn::Add(sum, hn::LoadU(pair, parts + k));
-        hn::StoreU(sum, pair, out + 2 * i);
+        store_pair_sums(d, hn::Add(even, odd), out + 2 * i);
 #endif
     }
 }

@@ -24,6 +24,13 @@ def blue_step(
     return ((root @ matched).conj() @ root).conj(), float(np.linalg.norm(root) ** 2)
 
 
+def solved_ablue(model: Model, snr_db: float, windows: np.ndarray) -> Cir:
+    """a-BLUE's taps with no stored matrix: quicker for the first twenty estimates or so."""
+    assumed = model.assumed_channel, model.assumed_noise(snr_db)
+    taps = [blue_step(model, window, *assumed)[0] for window in windows]
+    return Cir(taps, -model.precursors, method="ablue")
+
+
 class IterativeBlue:
     """Starts from a-BLUE, then makes each covariance from the thresholded estimate before it."""
 
@@ -98,7 +105,7 @@ class IterativeBlue:
         picks[model.edges, np.arange(len(model.edges))] = 1
         rows = noise.solve(picks).conj().T
         gain = np.trace(np.linalg.inv(noise.information())).real
-        return weights, rows - rows @ model.design @ weights, gain
+        return weights, rows - rows @ model.design.copy() @ weights, gain
 
 
 def threshold(taps: np.ndarray, errors: np.ndarray) -> np.ndarray:

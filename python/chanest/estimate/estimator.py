@@ -1,6 +1,6 @@
 """The estimators as NumPy functions and as a block."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,16 @@ def window_estimator(
     if method != "blue":
         return stored_estimator(model, method, snr_db, joined)
     solve = IterativeBlue(model, snr_db, checks.whole("iterations", iterations, 1, 100), joined > 1)
+    return native.PythonEstimator(model.symbols, model.precursors, model.postcursors, solve)
+
+
+def seldom_used_estimator(model: Model, method: str, snr_db: float) -> native.WindowEstimator:
+    """For a receiver that needs only taps, and only to acquire: it spares a-BLUE's design."""
+    from .blue import solved_ablue
+
+    if method != "ablue":
+        return window_estimator(model, method, snr_db)
+    solve = partial(solved_ablue, model, snr_db)
     return native.PythonEstimator(model.symbols, model.precursors, model.postcursors, solve)
 
 

@@ -16,7 +16,7 @@ def stored_estimator(model: Model, method: str, snr_db: float, joined: int = 1) 
     mean = None
     if method == "correlation":
         weights = model.design.conj().T / np.sum(np.abs(model.design[:, 0]) ** 2)
-        each = _stored(model, weights, bias=weights @ model.design - np.eye(model.taps))
+        each = _stored(model, weights, bias=weights @ model.design.copy() - np.eye(model.taps))
     elif method == "ls":
         each = _stored(model, _unbiased(model.correlate(model.design), model.design))
     else:
@@ -44,7 +44,8 @@ def _unbiased(information: np.ndarray, matched: np.ndarray) -> np.ndarray:
 
 def _stored(model: Model, weights: np.ndarray, bias: np.ndarray | None = None) -> StoredMatrix:
     """The weights, with the quadratic form and the gain that predict their error."""
-    before, after = weights[:, : model.taps - 1], weights[:, : model.symbols - 1 : -1]
+    edges = weights[:, : model.taps - 1], weights[:, : model.symbols - 1 : -1]
+    before, after = map(np.ascontiguousarray, edges)  # or NumPy multiplies them without BLAS
     start = np.zeros(model.taps)
     leakage = sum_diagonals(start, before.conj().T @ before)
     leakage += sum_diagonals(start, after.conj().T @ after)[::-1, ::-1]

@@ -1,0 +1,137 @@
+#include "atsc/channel_tracker.h"
+
+#include "core/numbers.h"
+
+#include <utility>
+
+namespace gr::chanest::kernel::atsc {
+namespace {
+
+constexpr float clear_tap = 7;     // times the noise in a tap's error; noise alone seldom gets there
+constexpr float clear_error = 60;  // the same for all clear taps together
+constexpr float usual_block = 11648; // symbols; the gains below are for blocks of this length
+
+} // namespace
+
+channel_tracker::channel_tracker(const channel_state& start) : d_state(start)
+{
+    const tap_array still = tap_array::Zero(channel_taps, start.taps.cols());
+    for (const auto& [gain, rate_gain] : {std::pair(0.02f, 0.f), {0.25f, 0.03f}, {0.8f, 0.4f}})
+        d_filters.push_back({gain, rate_gain, start.taps, still, still.real()});
+}
+
+void channel_tracker::advance(int symbols)
+{
+    d_elapsed += symbols;
+    for (filter& each : d_filters)
+        if (each.rate_gain > 0)
+            each.taps += each.rate * float(symbols);
+    choose();
+}
+
+void channel_tracker::choose()
+{
+    Eigen::ArrayXXf least = d_filters[0].miss;
+    d_state.taps = d_filters[0].taps;
+    for (size_t k = 1; k < d_filters.size(); k++) {
+        const filter& each = d_filters[k];
+        for (Eigen::Index i = 0; i < least.size(); i++)
+            if (each.miss(i) < least(i)) {
+                least(i) = each.miss(i);
+                d_state.taps(i) = each.taps(i);
+            }
+    }
+}
+
+std::optional<tap_array> channel_tracker::clear_part(const channel_error& error)
+{
+    const Eigen::ArrayXXf size = error.taps.abs2().rowwise() / error.variance.transpose();
+    const Eigen::ArrayXXf kept = (size > clear_tap).select(1 - 2 / size, 0);
+    if ((size * kept).sum() < clear_error * error.taps.cols())
+        return {};
+    return error.taps * kept;
+}
+
+channel_tracker::correction channel_tracker::update(const tap_array& measured,
+                                                    const channel_error& error)
+{
+    const int symbols = std::max<int>(std::exchange(d_elapsed, 0), usual_block / 2);
+
+    // The turn and the delay that best explain the change, with the antennas weighed by noise.
+    const int antennas = measured.cols();
+    tap_array slope(channel_taps, antennas);
+    gr_complex turn = 0;
+    for (int a = 0; a < antennas; a++)
+        turn += (d_state.taps.col(a).conjugate() * measured.col(a)).sum() / error.variance[a];
+    tap_array aligned = measured * std::polar(1.f, -std::arg(turn));
+    float along = 0, steepness = 1e-20f, skew = 0, energy = 1e-20f;
+    for (int a = 0; a < antennas; a++) {
+        slope.col(a) = d_converter.delay_slope(d_state.taps.col(a));
+        skew += (d_state.taps.col(a).conjugate() * slope.col(a)).sum().imag() / error.variance[a];
+        energy += d_state.taps.col(a).abs2().sum() / error.variance[a];
+    }
+    skew /= energy; // a delay also turns a channel whose power lies off the centre
+    slope -= d_state.taps * gr_complex(0, skew);
+    for (int a = 0; a < antennas; a++) {
+        along += (slope.col(a).conjugate() * (aligned.col(a) - d_state.taps.col(a))).sum().real() / error.variance[a];
+        steepness += slope.col(a).abs2().sum() / error.variance[a];
+    }
+    const float delay = std::clamp(along / steepness, -0.3f, 0.3f);
+    aligned -= slope * delay;
+
+    d_updates = std::min(d_updates + 1, 1000);
+    const float pace = std::min(symbols / usual_block, 4.f);
+    float noise_passed = 0;
+    for (filter& each : d_filters) {
+        const tap_array miss = aligned - each.taps;
+        each.miss += (miss.abs2() - each.miss) * std::max(0.04f * pace, 1.f / d_updates);
+        const float gain = std::max(1 - std::pow(1 - each.gain, pace), 1.f / (d_updates + 2));
+        each.taps += miss * gain;
+        each.rate += miss * (std::min(each.rate_gain * pace, 0.6f) / symbols);
+        if (each.rate_gain == 0)
+            noise_passed = gain / 2;
+    }
+    choose();
+    d_error = noise_passed * channel_taps * error.variance.sum() / d_state.taps.abs2().sum();
+
+    // The noise's level is followed closely, and its shape more slowly.
+    for (int a = 0; a < antennas; a++) {
+        auto noise = d_state.noise.col(a);
+        const auto ratio = (error.noise.col(a) / noise).min(4).max(0.25f);
+        noise *= 1 + 0.3f * (ratio.segment(noise_bands / 8, 3 * noise_bands / 4).mean() - 1);
+        noise += (error.noise.col(a) - noise) * std::max(0.1f, 0.5f / d_updates);
+        noise = noise.max(1e-5f * symbol_energy * d_state.taps.abs2().sum() / antennas + 1e-12f);
+    }
+
+    const double turns = (std::arg(turn) - skew * delay) / (2 * pi), late = delay * symbols_a_sample;
+    const bool calm = d_updates > 8 && std::abs(turns) < 0.004 &&
+                      d_filters[0].miss.sum() < 1.05f * d_filters[1].miss.sum();
+    return {turns, turns / symbols * std::max(0.2, 0.7 / d_updates), late,
+            late / symbols * std::max(0.01, 1.0 / (d_updates + 8)), calm};
+}
+
+void channel_tracker::shift(int taps)
+{
+    const auto move = [taps](auto& values) {
+        const int kept = channel_taps - std::abs(taps);
+        const auto copy = values.middleRows(std::max(taps, 0), kept).eval();
+        values.setZero();
+        values.middleRows(std::max(-taps, 0), kept) = copy;
+    };
+    for (filter& each : d_filters) {
+        move(each.taps);
+        move(each.rate);
+        move(each.miss);
+    }
+    choose();
+}
+
+float channel_tracker::snr() const
+{
+    const int inside = noise_bands * band_edge * symbols_a_sample;
+    const float noise = d_state.noise.middleRows(noise_bands / 2 - inside + 2, 2 * inside - 4).mean();
+    const float signal = symbol_energy * symbols_a_sample * d_state.taps.abs2().sum() / d_state.taps.cols();
+    return signal / (noise * 2 * band_edge * symbols_a_sample);
+}
+
+} // namespace gr::chanest::kernel::atsc

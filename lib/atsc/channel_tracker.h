@@ -1,0 +1,62 @@
+#pragma once
+
+#include "atsc/turbo_equalizer.h"
+
+
+#include <optional>
+
+namespace gr::chanest::kernel::atsc {
+
+/*!
+ * \brief Follows the channel, the carrier and the clock from block to block.
+ *
+ * What all taps have in common, a turn and a delay, goes to the carrier and the clock, so a still
+ * path stays on its tap. Each tap then follows whichever of three filters has predicted it best:
+ * a long average, or one of two that allow for motion.
+ */
+class channel_tracker
+{
+public:
+    explicit channel_tracker(const channel_state& start);
+
+    const channel_state& state() const { return d_state; }
+
+    //! Move the prediction on by this many symbols.
+    void advance(int symbols);
+
+    //! What stands out of an error's noise, to try a block again with; nothing if none does.
+    static std::optional<tap_array> clear_part(const channel_error& error);
+
+    struct correction {
+        double phase, frequency; //!< turns, and turns a symbol
+        double delay, stretch;   //!< symbols, and symbols a symbol
+        bool calm;               //!< whether the long average has been predicting well
+    };
+
+    //! Take a measurement of the taps, made at the time of the prediction.
+    correction update(const tap_array& measured, const channel_error& error);
+
+    //! The channel's centre has wandered: call this many taps later the same as before.
+    void shift(int taps);
+
+    float snr() const;
+    float error() const { return d_error; } //!< expected, over the channel's energy
+
+private:
+    struct filter {
+        float gain, rate_gain;
+        tap_array taps, rate; //!< the rate is for each symbol
+        Eigen::ArrayXXf miss; //!< mean square error of its predictions
+    };
+
+    void choose();
+
+    channel_state d_state;
+    std::vector<filter> d_filters;
+    tap_converter d_converter;
+    int d_updates = 0;
+    int d_elapsed = 0; //!< symbols since the last update
+    float d_error = NAN;
+};
+
+} // namespace gr::chanest::kernel::atsc

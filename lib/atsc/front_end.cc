@@ -1,0 +1,40 @@
+#include "atsc/front_end.h"
+
+#include "core/pulses.h"
+#include "core/vector_math.h"
+
+namespace gr::chanest::kernel::atsc {
+namespace {
+
+interpolator matched_filter(double sample_rate)
+{
+    const double width = 2 * sample_rate / symbol_rate; // samples; the band is half the symbol rate
+    const auto pulse = [width](double time) { return root_raised_cosine(time / width, rolloff) / width; };
+    return {pulse, 20 * width, int(std::ceil(200 / width))};
+}
+
+} // namespace
+
+// What lies between the channel's edge and 3.72 MHz folds to outside the channel, so it may pass.
+front_end::front_end(double sample_rate, int antennas)
+    : store(antennas, sample_rate), d_flat(interpolator::low_pass(2.95e6 / sample_rate, 3.72e6 / sample_rate)),
+      d_matched(matched_filter(sample_rate))
+{
+}
+
+void front_end::read_samples(int antenna, const tuning& at, size_t count, gr_complex* out)
+{
+    tuning samples = at;
+    samples.step *= symbols_a_sample;
+    d_flat.read(store, antenna, samples, count, out);
+}
+
+Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int first, size_t count)
+{
+    Eigen::VectorXcf symbols(count);
+    d_matched.read(store, antenna, at.after(first), count, symbols.data());
+    mix(symbols.data(), count, first / 4.0, 0.25, symbols.data());
+    return symbols;
+}
+
+} // namespace gr::chanest::kernel::atsc

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "atsc/standard.h"
+#include "tune/interpolator.h"
+
+#include <Eigen/Core>
+
+namespace gr::chanest::kernel::atsc {
+
+//! Holds the input, and reads the channel out of it. A tuning's step is one symbol here.
+class front_end
+{
+public:
+    front_end(double sample_rate, int antennas);
+
+    sample_store store;
+
+    //! Input samples that a read needs beyond its last output.
+    int reach() const { return d_matched.reach(); }
+
+    //! Five samples for each eight symbols from \p at on, centred, with the noise left white.
+    void read_samples(int antenna, const tuning& at, size_t count, gr_complex* out);
+
+    //! A sample a symbol, from symbol \p first on, behind the matched filter; pilot at 0 Hz.
+    Eigen::VectorXcf read_symbols(int antenna, const tuning& at, int first, size_t count);
+
+private:
+    interpolator d_flat, d_matched;
+};
+
+} // namespace gr::chanest::kernel::atsc

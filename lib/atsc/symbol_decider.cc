@@ -1,0 +1,115 @@
+#include "atsc/symbol_decider.h"
+
+#include "atsc/feedback_search.h"
+#include "core/numbers.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace gr::chanest::kernel::atsc {
+namespace {
+
+//! Copy rows, moving each value \p turn columns on. The turn is a multiple of 4.
+void copy_turned(const float* from, int rows, int turn, float* to)
+{
+    const int second = (turn + 4) % trellises, third = (turn + 8) % trellises;
+    for (int row = 0; row < rows; row++, from += trellises, to += trellises) {
+        std::memcpy(to + turn, from, 4 * sizeof(float));
+        std::memcpy(to + second, from + 4, 4 * sizeof(float));
+        std::memcpy(to + third, from + 8, 4 * sizeof(float));
+    }
+}
+
+//! The mean of one symbol alone, whose levels go from -top to top; adds its variance to \p doubt.
+float slice_softly(float level, float noise, int top, int spacing, float& doubt)
+{
+    const float below = std::clamp<float>(std::floor((level + top) / spacing) * spacing - top, -top, top - spacing);
+    const float half = spacing / 2.f, lean = std::tanh(half * (level - below - half) / noise);
+    doubt += half * half * (1 - lean * lean);
+    return below + half * (1 + lean);
+}
+
+} // namespace
+
+symbol_decider::symbol_decider(const std::array<std::vector<float>, 2>& field_syncs)
+    : d_field_syncs(field_syncs)
+{
+}
+
+std::vector<uint8_t> symbol_decider::roles(const block_place& place) const
+{
+    const auto known = [](float level) { return level > 0 ? known_high : known_low; };
+    std::vector<uint8_t> result(place.length);
+    for (int at = 0; at < place.length; at++) {
+        const int symbol = place.first + at, in_field = modulo(symbol, field_symbols);
+        const int segment = in_field / segment_symbols, within = in_field % segment_symbols;
+        if (within < sync_symbols)
+            result[at] = known(segment_sync[within]);
+        else if (segment > 0)
+            result[at] = (within - sync_symbols + first_trellis(segment - 1)) % trellises;
+        else if (within < training_symbols)
+            result[at] = known(d_field_syncs[place.field ^ (symbol != in_field)][within]);
+        else
+            result[at] = within < training_symbols + reserved_symbols ? two_levels : any_level;
+    }
+    return result;
+}
+
+float symbol_decider::decide_sync(int field, int first, int count, const float* levels, float noise,
+                                  float* means) const
+{
+    float doubt = 0;
+    for (int i = 0, place = first; i < count; i++, place++)
+        means[i] = place < training_symbols ? d_field_syncs[field][place]
+                   : place < training_symbols + reserved_symbols ? slice_softly(levels[i], noise, 5, 10, doubt)
+                                                                 : slice_softly(levels[i], noise, 7, 2, doubt);
+    return doubt;
+}
+
+float symbol_decider::decide(const block_place& place, const float* levels, float noise,
+                             float* means, float* likeliest)
+{
+    const auto inside = [&](int at) { return at >= place.guard && at < place.length - place.guard; };
+    float doubt = 0, ignored = 0;
+    int rows = 0;
+    d_runs.clear();
+    for (int at = 0; at < place.length;) {
+        const int symbol = place.first + at, in_field = modulo(symbol, field_symbols);
+        const int segment = in_field / segment_symbols, within = in_field % segment_symbols;
+        const int left = std::min(segment_symbols - within, place.length - at);
+        int count = 1;
+        if (segment == 0) {
+            count = left;
+            (inside(at) ? doubt : ignored) += decide_sync(place.field ^ (symbol != in_field), within, count, levels + at, noise, means + at);
+        } else if (within < sync_symbols) {
+            means[at] = segment_sync[within];
+        } else if ((within - sync_symbols) % trellises == 0 && left >= trellises) {
+            d_runs.push_back({at, left / trellises, first_trellis(segment - 1)});
+            rows += d_runs.back().rows;
+            count = d_runs.back().rows * trellises;
+        } else { // a row that the block's edge cuts
+            means[at] = slice_softly(levels[at], noise, 7, 2, ignored);
+        }
+        at += count;
+    }
+
+    for (auto* buffer : {&d_levels, &d_means, &d_likeliest, &d_doubts})
+        buffer->resize(place.length);
+    int row = 0;
+    for (const run& each : d_runs) {
+        copy_turned(levels + each.at, each.rows, each.turn, &d_levels[row * trellises]);
+        row += each.rows;
+    }
+    d_trellis.decode(d_levels.data(), rows, noise, d_means.data(), d_likeliest.data(), d_doubts.data());
+    row = 0;
+    for (const run& each : d_runs) {
+        const int back = (trellises - each.turn) % trellises;
+        copy_turned(&d_means[row * trellises], each.rows, back, means + each.at);
+        copy_turned(&d_likeliest[row * trellises], each.rows, back, likeliest + each.at);
+        for (int i = 0; i < each.rows; i++, row++)
+            doubt += inside(each.at + i * trellises) ? d_doubts[row] : 0;
+    }
+    return std::max(doubt, 0.f) / (place.length - 2 * place.guard);
+}
+
+} // namespace gr::chanest::kernel::atsc

@@ -1,0 +1,109 @@
+#include "atsc/sync_estimator.h"
+
+#include "atsc/path_fit.h"
+#include "core/numbers.h"
+#include "core/vector_math.h"
+
+namespace gr::chanest::kernel::atsc {
+namespace {
+
+constexpr int span = atsc_precursors + atsc_postcursors + 1;
+
+//! Symbols around a field sync, less their mean over a longer stretch, which is the pilot.
+Eigen::VectorXcf read_without_pilot(front_end& input, int antenna, const tuning& at, int first, int count)
+{
+    const Eigen::VectorXcf wide = input.read_symbols(antenna, at, first, count + 8192);
+    return wide.head(count).array() - wide.tail(8192).mean();
+}
+
+//! How much later than the strongest path to put delay 0, so that the span holds the most.
+int reference_for(const Eigen::ArrayXf& profile, int strongest)
+{
+    constexpr int tails = 16;
+    const Eigen::ArrayXf paths = (profile - 0.03f * profile.maxCoeff()).max(0);
+    const auto held = [&](int shift) {
+        const int first = std::max(strongest + shift - atsc_precursors + tails, 0);
+        const int stop = std::min<int>(strongest + shift + atsc_postcursors - tails, paths.size());
+        return paths.segment(first, stop - first).sum();
+    };
+    int best = 0;
+    for (int distance = 4; distance < atsc_postcursors - tails; distance += 4)
+        for (const int shift : {-distance, distance})
+            if (shift < atsc_precursors - tails && held(shift) > 1.001f * held(best))
+                best = shift;
+    return best;
+}
+
+} // namespace
+
+sync_estimator::sync_estimator(const atsc_settings& settings) : d_settings(settings) {}
+
+Eigen::ArrayXXcf sync_estimator::correlate(front_end& input, const tuning& at, int field, int first,
+                                           int count) const
+{
+    const Eigen::VectorXcf training =
+        Eigen::VectorXf::Map(d_settings.field_syncs[field].data(), training_symbols).cast<gr_complex>() / (25.f * training_symbols);
+    Eigen::ArrayXXcf taps(count, d_settings.antennas);
+    for (int antenna = 0; antenna < taps.cols(); antenna++) {
+        const Eigen::VectorXcf samples = input.read_symbols(antenna, at, first, count + training_symbols);
+        for (int lag = 0; lag < count; lag++)
+            taps(lag, antenna) = inner_product(training.data(), &samples[lag], training_symbols);
+    }
+    return taps;
+}
+
+cir sync_estimator::estimate(front_end& input, const tuning& at, int field) const
+{
+    const window_estimator& estimator = *d_settings.estimators[field];
+    Eigen::MatrixXcf windows(estimator.window(), d_settings.antennas);
+    for (int antenna = 0; antenna < windows.cols(); antenna++)
+        windows.col(antenna) = input.read_symbols(antenna, at, -atsc_precursors, windows.rows());
+    return estimator.estimate(windows.data(), windows.cols());
+}
+
+sync_estimator::start sync_estimator::begin(front_end& input, const tuning& strongest)
+{
+    const auto profile_of = [&](int field) -> Eigen::ArrayXf {
+        return correlate(input, strongest, field, -span, 2 * span + 1).abs2().rowwise().sum();
+    };
+    const std::array profiles = {profile_of(0), profile_of(1)};
+    const auto sharpness = [&](int field) { return profiles[field].cast<double>().square().sum(); };
+    const int field = sharpness(1) > sharpness(0), antennas = d_settings.antennas;
+    start result{strongest.after(reference_for(profiles[field], span)), field, {}, 1,
+                 {tap_array(channel_taps, antennas), Eigen::ArrayXXf(noise_bands, antennas)}};
+
+    std::vector<Eigen::VectorXcf> samples;
+    double power = 1e-30;
+    for (int antenna = 0; antenna < antennas; antenna++) {
+        samples.push_back(read_without_pilot(input, antenna, result.at, earliest_path, path_samples));
+        power += energy(samples.back().data(), path_samples) / (path_samples * antennas);
+    }
+    result.gain = 1 / std::sqrt(power);
+
+    const cir first = estimate(input, result.at, field);
+    result.method = first.method;
+    for (int antenna = 0; antenna < antennas; antenna++) {
+        const Eigen::ArrayXf rough = (Eigen::ArrayXcf::Map(&first.taps[antenna * span], span) * result.gain).abs2();
+        Eigen::ArrayXf profile = Eigen::ArrayXf::Zero(path_delays);
+        profile.segment(-atsc_precursors - earliest_path, span) = (rough > 0.03f * rough.maxCoeff()).select(rough, 0);
+        const path_fit fit = fit_paths(samples[antenna] * result.gain, d_settings.field_syncs[field], profile);
+        result.channel.taps.col(antenna) = d_converter.from_paths(fit.gains, earliest_path);
+        // The matched filter passes half the symbol rate of the sampled width.
+        result.channel.noise.col(antenna).setConstant(fit.noise * 2 / symbols_a_sample + 1e-6f);
+    }
+    return result;
+}
+
+bool sync_estimator::is_present(front_end& input, const tuning& at, int field, const tap_array& taps)
+{
+    const Eigen::ArrayXXcf seen = correlate(input, at, field, -atsc_precursors, span);
+    Eigen::ArrayXXcf expected(span, taps.cols());
+    for (int antenna = 0; antenna < taps.cols(); antenna++)
+        expected.col(antenna) = d_converter.composite(taps.col(antenna), -atsc_precursors, span);
+
+    // Data and the training's sidelobes bring the likeness down to about 0.7, and no further.
+    const Eigen::VectorXcf a = seen.reshaped().matrix().stableNormalized(), b = expected.reshaped().matrix().stableNormalized();
+    return std::abs(a.dot(b)) > 0.4f;
+}
+
+} // namespace gr::chanest::kernel::atsc

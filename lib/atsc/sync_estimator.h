@@ -1,0 +1,40 @@
+#pragma once
+
+#include "atsc/channel.h"
+#include "atsc/front_end.h"
+
+#include <gnuradio/chanest/kernel/atsc_receiver.h>
+
+namespace gr::chanest::kernel::atsc {
+
+//! What one field sync alone says of the channel. Tunings are at its first symbol.
+class sync_estimator
+{
+public:
+    explicit sync_estimator(const atsc_settings& settings);
+
+    struct start {
+        tuning at; //!< moved, if need be, so that the paths lie within the reported span
+        int field;
+        std::string method; //!< of the first estimate
+        float gain; //!< that brings the samples to unit power
+        channel_state channel; //!< behind that gain
+    };
+
+    //! Everything needed to begin receiving, given the strongest path.
+    start begin(front_end& input, const tuning& strongest);
+
+    //! The chosen estimator's own CIR, in symbols.
+    cir estimate(front_end& input, const tuning& at, int field) const;
+
+    //! Whether this field sync has come through about this channel.
+    bool is_present(front_end& input, const tuning& at, int field, const tap_array& taps);
+
+private:
+    Eigen::ArrayXXcf correlate(front_end& input, const tuning& at, int field, int first, int count) const;
+
+    atsc_settings d_settings;
+    tap_converter d_converter;
+};
+
+} // namespace gr::chanest::kernel::atsc

@@ -1,0 +1,97 @@
+"""The ATSC receiver as a kernel and as blocks. Python designs its estimators; C++ runs it."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import chanest_python as native
+from .. import checks
+from ..chanest_python import ATSC_POSTCURSORS, ATSC_PRECURSORS
+from ..estimate.estimator import seldom_used_estimator, window_estimator
+from ..estimate.model import Model
+from . import standard
+
+ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does
+
+
+def _settings(
+    sample_rate: float, offset: float, antennas: int, method: str, refine: bool, segments: bool
+) -> native.AtscSettings:
+    checks.within("the sample rate", sample_rate, 6e6, 64e6)
+    antennas = checks.whole("antennas", antennas, 1, 4)
+    syncs = [standard.field_sync(field) for field in (1, 2)]
+    known = standard.vsb_pulse(np.arange(-20, 21)), standard.SYMBOL_ENERGY, standard.PILOT
+    models = [Model(sync, ATSC_PRECURSORS, ATSC_POSTCURSORS, *known) for sync in syncs]
+    make = seldom_used_estimator if refine else window_estimator
+    estimators = [make(model, method, ASSUMED_SNR_DB) for model in models]
+    return native.AtscSettings(sample_rate, offset, antennas, refine, segments, syncs, estimators)
+
+
+class AtscReceiver(native.AtscReceiver):
+    """The kernel of `atsc_rx`, for NumPy users.
+
+    `push` samples, one row an antenna; `flush` at the end; `take` the packets and CIRs so far.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        offset: float = 0,
+        antennas: int = 1,
+        method: str = "ablue",
+        refine: bool = True,
+    ) -> None:
+        super().__init__(_settings(sample_rate, offset, antennas, method, refine, segments=False))
+
+    def status(self) -> dict[str, Any]:
+        return dict(pmt.to_python(super().status()))
+
+
+class _block(native.atsc_receiver):
+    def status(self) -> dict[str, Any]:
+        """The latest status message."""
+        return dict(pmt.to_python(super().status()))
+
+
+class atsc_rx(_block):
+    """Stands in for `dtv.atsc_rx`: samples in, one stream an antenna; the transport stream out.
+
+    It publishes an estimate for each field on "cir", and "status".
+
+    Args:
+        input_rate: from 6.25e6 to 25e6 and somewhat beyond.
+        sps: accepted as `dtv.atsc_rx` takes it, and not used.
+        offset: the channel's centre within the stream, in Hz. The carrier may be 50 kHz from it.
+        antennas: 1 to 4, on one clock.
+        method: the estimator that acquisition starts from.
+        refine: publish the CIR as refined with the decided data, not the estimator's own.
+    """
+
+    def __init__(
+        self,
+        input_rate: float,
+        sps: float = 1.5,
+        *,
+        offset: float = 0,
+        antennas: int = 1,
+        method: str = "ablue",
+        refine: bool = True,
+    ) -> None:
+        checks.positive("sps", sps)
+        super().__init__(_settings(input_rate, offset, antennas, method, refine, segments=False))
+
+
+class atsc_demodulator(_block):
+    """`atsc_rx` up to the equaliser: segments and plinfo for `dtv.atsc_viterbi_decoder`."""
+
+    def __init__(
+        self,
+        input_rate: float,
+        *,
+        offset: float = 0,
+        antennas: int = 1,
+        method: str = "ablue",
+        refine: bool = True,
+    ) -> None:
+        super().__init__(_settings(input_rate, offset, antennas, method, refine, segments=True))
