@@ -10,6 +10,9 @@ target_link_libraries(gnuradio-chanest
 # Without the first two, each complex product and square root calls the C library.
 target_compile_options(gnuradio-chanest PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules> -fno-math-errno -fno-trapping-math)
+# Fusing the scale into the addition would let the fast path round unlike the datapath.
+set_source_files_properties(wavelet/haar_transform.cc wavelet/haar_block.cc
+    PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 # The kernels keep vectors in arrays, which sizeless vector types do not allow.
 target_compile_definitions(gnuradio-chanest PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")

@@ -14,10 +14,11 @@ struct resampler::state {
     int64_t made = 0;
 };
 
-resampler::resampler(double step, double frequency)
+resampler::resampler(double step, double frequency, double passband)
 {
+    in_range("passband", passband, 0.1, 0.99);
     const double band = 0.5 / std::max(in_range("the resampling step", step, 1e-3, 1e4), 1.0);
-    d_state.reset(new state{{0, step, 0, frequency}, interpolator::low_pass(0.9 * band, 1.1 * band)});
+    d_state.reset(new state{{0, step, 0, frequency}, interpolator::low_pass(passband * band, (2 - passband) * band)});
 }
 
 resampler::~resampler() = default;

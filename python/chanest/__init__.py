@@ -1,0 +1,48 @@
+"""Measure radio channels, and receive through them.
+
+Functions take NumPy arrays. Names in lower case that are classes are GNU Radio blocks.
+"""
+
+from .atsc.receiver import AtscReceiver, atsc_demodulator, atsc_rx
+from .chanest_python import Cir, haar_chip_order, set_vector_target, vector_target, vector_targets
+from .chanest_python import version as __version__
+from .correlate.applications import (
+    clock_error_ppm,
+    cma_feedback_taps,
+    cma_initial_taps,
+    significant_taps,
+)
+from .correlate.correlator import (
+    delta_corr_est,
+    delta_correlate,
+    delta_correlator_sink,
+    find_training,
+)
+from .correlate.theory import delta_mean_exact, delta_mean_gaussian, remove_delta_bias
+from .cyclo.blocks import (
+    blind_identifier,
+    cyclic_correlator,
+    cyclic_demodulator,
+    cyclic_modulator,
+    repetition_decoder,
+    repetition_encoder,
+)
+from .cyclo.identify import BlindEstimate, IdentificationWarning, estimate_blind, identify_blind
+from .cyclo.schemes import FractionalSampling, Modulation, Repetition
+from .cyclo.statistics import cyclic_correlation
+from .cyclo.trust import blind_error
+from .equalize.blocks import equalizer, equalizer_designer
+from .equalize.design import Equalizer, design_equalizer
+from .estimate.estimator import channel_estimator, estimate_channel, estimate_cir
+from .gsm.receiver import GsmReceiver, demodulate_gsm_burst, gsm_receiver
+from .io.cir_log import cir_log_sink, read_cir_log
+from .io.recording import Recording
+from .io.source_block import recording_source
+from .io.training_file import read_training
+from .presets import Preset, preset
+from .samples import example_recording
+from .sequences import m_sequence, raised_cosine, root_raised_cosine, zadoff_chu
+from .simulate.channel import PROFILES, Path, composite_taps, multipath
+from .simulate.channel_block import multipath_channel
+from .wavelet.datapath import HaarDatapath
+from .wavelet.transform import haar, haar_block, inverse_haar, inverse_haar_block

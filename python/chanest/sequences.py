@@ -46,3 +46,10 @@ def raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
     """The raised-cosine pulse at times given in symbols."""
     ramp = rolloff * np.asarray(time)
     return np.sinc(time) * np.pi / 4 * (np.sinc(ramp + 0.5) + np.sinc(ramp - 0.5))
+
+
+def root_raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
+    """The pulse of unit energy that, matched with itself, gives `raised_cosine`."""
+    time = np.asarray(time)
+    edges = sum(np.cos(np.pi * (time + s)) * np.sinc(rolloff * time + s) for s in (0.25, -0.25))
+    return (1 - rolloff) * np.sinc((1 - rolloff) * time) + rolloff * edges

@@ -48,12 +48,23 @@ void push_antennas(Kernel& kernel, const array<gr_complex>& samples)
     kernel.push(rows.data(), count);
 }
 
+//! A Python function that C++ may copy and let go of in any thread.
+inline std::shared_ptr<py::function> hold(py::function function)
+{
+    return {new py::function(std::move(function)), [](py::function* held) {
+                py::gil_scoped_acquire locked;
+                delete held;
+            }};
+}
+
 //! For setters: they wait for work(), which may itself be waiting for a Python subscriber.
 using without_gil = py::call_guard<py::gil_scoped_release>;
 
 void bind_atsc(py::module_& m);
 void bind_core(py::module_& m);
 void bind_correlate(py::module_& m);
+void bind_cyclo(py::module_& m);
+void bind_equalize(py::module_& m);
 void bind_estimate(py::module_& m);
 void bind_gsm(py::module_& m);
-void bind_tune(py::module_& m);
+void bind_wavelet(py::module_& m);

@@ -1,5 +1,6 @@
 #include "bindings.h"
 
+#include <gnuradio/chanest/kernel/resampler.h>
 #include <gnuradio/chanest/kernel/vector_target.h>
 #include <gnuradio/chanest/limits.h>
 #include <gnuradio/chanest/stream_block.h>
@@ -68,6 +69,16 @@ void bind_core(py::module_& m)
     m.def("set_vector_target", kernel::set_vector_target, "name"_a,
           "Run the kernels on one of vector_targets(); for tests and benchmarks.");
     bind_cir(m);
+
+    using kernel::resampler;
+    py::class_<resampler>(m, "Resampler")
+        .def(py::init<double, double, double>(), "step"_a, "frequency"_a = 0.0, "passband"_a = 0.9)
+        .def(
+            "process",
+            [](resampler& self, const array<gr_complex>& samples, bool last) {
+                return to_array(self.process(samples.data(), samples.size(), last));
+            },
+            "samples"_a, "last"_a = false);
 
     py::class_<stream_block, gr::block, gr::basic_block, std::shared_ptr<stream_block>>(
         m, "stream_block")

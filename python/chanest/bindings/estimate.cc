@@ -14,27 +14,21 @@ class python_estimator : public window_estimator
 {
 public:
     python_estimator(int symbols, int precursors, int postcursors, py::function solve)
-        : window_estimator(symbols, precursors, postcursors), d_solve(std::move(solve))
+        : window_estimator(symbols, precursors, postcursors), d_solve(hold(std::move(solve)))
     {
-    }
-
-    ~python_estimator() override
-    {
-        py::gil_scoped_acquire locked;
-        d_solve = py::function();
     }
 
     cir estimate(const gr_complex* windows, int antennas) const override
     {
         py::gil_scoped_acquire locked;
-        cir result = d_solve(array<gr_complex>({antennas, window()}, windows)).cast<cir>();
+        cir result = (*d_solve)(array<gr_complex>({antennas, window()}, windows)).cast<cir>();
         if (result.taps.size() != size_t(antennas) * taps())
             throw py::value_error("the estimator returned the wrong number of taps");
         return result;
     }
 
 private:
-    py::function d_solve;
+    std::shared_ptr<py::function> d_solve;
 };
 
 cir estimate(const window_estimator& self, const array<gr_complex>& windows)

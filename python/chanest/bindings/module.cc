@@ -7,7 +7,9 @@ PYBIND11_MODULE(chanest_python, m)
     bind_core(m);
     bind_correlate(m);
     bind_estimate(m);
-    bind_tune(m);
+    bind_equalize(m);
+    bind_cyclo(m);
+    bind_wavelet(m);
     bind_atsc(m);
     bind_gsm(m);
 }

@@ -11,6 +11,7 @@ from .. import checks
 from ..chanest_python import GSM_REACH, Cir, GsmBurst
 from ..estimate.estimator import window_estimator
 from ..estimate.model import Model
+from ..spectrum import power_spectrum, running_median
 from . import standard
 
 ASSUMED_SNR_DB = 12  # for a-BLUE: low, since echoes disturb it as noise does
@@ -87,3 +88,28 @@ def demodulate_gsm_burst(
     rows = np.atleast_2d(checks.signal("samples", samples, (1, 2)))
     settings = _settings(sample_rate, offset, len(rows), method, refine=True)
     return native.demodulate_gsm_burst(settings, checks.whole("training", training, 0, 7), rows)
+
+
+def find_carrier(samples: np.ndarray, sample_rate: float, most_tries: int = 12) -> float:
+    """An offset in Hz at which there is a cell: the centre if it has one, or else the strongest."""
+
+    def has_cell(offset: float) -> bool:
+        receiver = GsmReceiver(sample_rate, offset)
+        receiver.push(samples[None])
+        receiver.flush()
+        return bool(receiver.status()["acquisitions"])
+
+    if has_cell(0):
+        return 0
+    bins = 1 << int(sample_rate / 5e3).bit_length()
+    frequencies = (np.arange(bins) / bins - 0.5) * sample_rate
+    spectrum = running_median(power_spectrum(samples, bins), 2)
+    power = np.convolve(spectrum, np.hanning(min(int(200e3 / sample_rate * bins), bins) | 1), "same")
+    power[power < 1.5 * np.percentile(power, 10)] = 0
+    for _ in range(most_tries):
+        if not power.any():
+            break
+        if has_cell(offset := frequencies[np.argmax(power)]):
+            return float(offset)
+        power[np.abs(frequencies - offset) < 150e3] = 0
+    return 0

@@ -17,25 +17,35 @@ _DUMMY = 0xFB760A4E09101F1C5C5C574A3339E9F12FA8 >> 2  # 142 bits, between the ta
 PULSE = np.array([0.27j, 0.93, -0.27j])
 
 
-def _bits(value: int, count: int) -> np.ndarray:
+def bits_of(value: int, count: int) -> np.ndarray:
+    """From the highest down."""
     return np.array([value >> shift & 1 for shift in reversed(range(count))], np.uint8)
 
 
 def training_bits(code: int) -> np.ndarray:
     """The 26 bits in the middle of a normal burst."""
-    return _bits(_TRAININGS[checks.whole("the training sequence code", code, 0, 7)], 26)
+    return bits_of(_TRAININGS[checks.whole("the training sequence code", code, 0, 7)], 26)
 
 
 def synchronisation_bits() -> np.ndarray:
     """The 64 bits in the middle of a synchronisation burst."""
-    return _bits(_SYNCHRONISATION, 64)
+    return bits_of(_SYNCHRONISATION, 64)
 
 
 def dummy_bits() -> np.ndarray:
     """All 148 bits of the dummy burst."""
-    return np.pad(_bits(_DUMMY, 142), 3)
+    return np.pad(bits_of(_DUMMY, 142), 3)
 
 
 def symbols_of(bits: np.ndarray) -> np.ndarray:
     """The ±1 that these bits become in GMSK that is turned back by 90 degrees a symbol."""
     return 1 - 2.0 * bits
+
+
+def arfcn_of(frequency: float) -> int:
+    """The channel number of a downlink frequency in Hz, or 0 outside the usual bands."""
+    bands = (935.0, 0, 124), (921.2, 955, 1023), (869.2, 128, 251), (1805.2, 512, 885), (1930.2, 512, 810)
+    for first_mhz, first, last in bands:
+        if first <= (number := first + round((frequency / 1e6 - first_mhz) / 0.2)) <= last:
+            return number
+    return 0

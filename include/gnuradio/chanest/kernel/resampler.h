@@ -15,8 +15,9 @@ public:
     /*!
      * \param step input samples for each output sample
      * \param frequency what to bring to 0, in turns an input sample
+     * \param passband the share of the lower rate's band that passes unharmed
      */
-    resampler(double step, double frequency);
+    resampler(double step, double frequency, double passband);
     ~resampler();
 
     //! The outputs that these samples complete; with \p last, all up to the end of the input.

@@ -1,20 +1,15 @@
 #include "bindings.h"
 
-#include <gnuradio/chanest/kernel/resampler.h>
+#include <gnuradio/chanest/equalizer_filter.h>
 #include <gnuradio/chanest/kernel/viterbi_equalizer.h>
 
-using namespace gr::chanest::kernel;
+using namespace gr::chanest;
+using kernel::viterbi_equalizer;
 
-void bind_tune(py::module_& m)
+void bind_equalize(py::module_& m)
 {
-    py::class_<resampler>(m, "Resampler")
-        .def(py::init<double, double>(), "step"_a, "frequency"_a = 0.0)
-        .def(
-            "process",
-            [](resampler& self, const array<gr_complex>& samples, bool last) {
-                return to_array(self.process(samples.data(), samples.size(), last));
-            },
-            "samples"_a, "last"_a = false);
+    py::class_<equalizer_filter, stream_block, equalizer_filter::sptr>(m, "equalizer_filter")
+        .def(py::init(&equalizer_filter::make), "antennas"_a, "sps"_a);
 
     m.def("viterbi_equalize", [](const array<float>& matched, const array<int8_t>& known,
                                  const array<float>& correlation) {

@@ -1,0 +1,141 @@
+#include <gnuradio/chanest/kernel/cyclic_correlator.h>
+
+#include "core/exact_phase.h"
+#include "core/numbers.h"
+#include "core/require.h"
+#include "core/vector_math.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cyclo/cyclic_correlator.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::chanest::kernel::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+//! I and Q apart, followed by zeros up to \p padded.
+void separate(const float* HWY_RESTRICT values, size_t count, size_t padded, float* HWY_RESTRICT re,
+              float* HWY_RESTRICT im)
+{
+    for (size_t i = 0; i < count; i++) {
+        re[i] = values[2 * i];
+        im[i] = values[2 * i + 1];
+    }
+    for (size_t i = count; i < padded; i++)
+        re[i] = im[i] = 0;
+}
+
+//! sums[k] += Σ a[n + k] conj(b[n]), for several lags at once so that each load of b serves them all
+template <int Lags>
+void add_lags(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
+              size_t count, int lags, double* sums)
+{
+    const hn::CappedTag<float, 16> d;
+    for (; lags >= Lags; lags -= Lags, a_re += Lags, a_im += Lags, sums += 2 * Lags) {
+        hn::Vec<decltype(d)> re[Lags], im[Lags];
+        for (int k = 0; k < Lags; k++)
+            re[k] = im[k] = hn::Zero(d);
+        for (size_t n = 0; n < count; n += hn::Lanes(d)) {
+            const auto c = hn::LoadU(d, b_re + n), s = hn::LoadU(d, b_im + n);
+            for (int k = 0; k < Lags; k++) {
+                const auto x = hn::LoadU(d, a_re + n + k), y = hn::LoadU(d, a_im + n + k);
+                re[k] = hn::MulAdd(x, c, hn::MulAdd(y, s, re[k]));
+                im[k] = hn::MulAdd(y, c, hn::NegMulAdd(x, s, im[k]));
+            }
+        }
+        for (int k = 0; k < Lags; k++) {
+            sums[2 * k] += hn::GetLane(hn::SumOfLanes(d, re[k]));
+            sums[2 * k + 1] += hn::GetLane(hn::SumOfLanes(d, im[k]));
+        }
+    }
+    if constexpr (Lags > 1)
+        add_lags<Lags - 1>(a_re, a_im, b_re, b_im, count, lags, sums);
+}
+
+void add_products(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
+                  size_t count, int lags, double* sums)
+{
+    add_lags<5>(a_re, a_im, b_re, b_im, count, lags, sums);
+}
+
+} // namespace gr::chanest::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::chanest::kernel {
+
+HWY_EXPORT(separate);
+HWY_EXPORT(add_products);
+
+namespace {
+constexpr int stretch = 1024; // summed in single precision, within the first-level cache
+}
+
+cyclic_correlator::cyclic_correlator(const cyclic_settings& settings)
+    : d_settings(settings), d_next(settings.first_sample), d_turned(stretch)
+{
+    in_range("the number of cycles", settings.cycles.size(), 1u, 4096u);
+    for (const double cycle : settings.cycles)
+        in_range("a cycle", cycle, -1, 1);
+    in_range("max_lag", settings.max_lag, 0, 4096);
+    in_range("segment", settings.segment, 1, 1 << 22);
+    in_range("averaging", settings.averaging, 1e-9, 1);
+    d_parts.resize(4 * (stretch + settings.max_lag));
+    d_average.resize(settings.cycles.size() * (2 * settings.max_lag + 1));
+    d_samples.restart(d_next - settings.max_lag);
+    d_samples.append_zeros(settings.max_lag);
+}
+
+void cyclic_correlator::push(const gr_complex* samples, size_t count)
+{
+    for (size_t done = 0; done < count; done += 8 * stretch) {
+        d_samples.append(samples + done, std::min<size_t>(8 * stretch, count - done));
+        while (d_samples.end() - d_settings.max_lag - d_next >= d_settings.segment)
+            correlate(d_settings.segment);
+    }
+}
+
+void cyclic_correlator::flush()
+{
+    const int64_t end = d_samples.end();
+    d_samples.append_zeros(d_settings.max_lag);
+    while (d_next < end)
+        correlate(std::min<int64_t>(d_settings.segment, end - d_next));
+    d_samples.restart(end - d_settings.max_lag);
+    d_samples.append_zeros(d_settings.max_lag);
+    d_weight = 0;
+}
+
+void cyclic_correlator::correlate(int count)
+{
+    const int reach = d_settings.max_lag, lags = 2 * reach + 1;
+    float *a_re = d_parts.data(), *a_im = a_re + stretch + 2 * reach;
+    float *b_re = a_im + stretch + 2 * reach, *b_im = b_re + stretch;
+    d_sums.assign(d_average.size(), 0);
+    for (int64_t first = d_next; first < d_next + count; first += stretch) {
+        const size_t length = std::min<int64_t>(stretch, d_next + count - first), padded = round_up(length, 16);
+        HWY_DYNAMIC_DISPATCH(separate)(floats(d_samples.at(first - reach)), length + 2 * reach, padded + 2 * reach, a_re, a_im);
+        auto* sums = reinterpret_cast<double*>(d_sums.data());
+        for (const double cycle : d_settings.cycles) {
+            mix(d_samples.at(first), length, exact_phase(cycle, first), cycle, d_turned.data());
+            HWY_DYNAMIC_DISPATCH(separate)(floats(d_turned.data()), length, padded, b_re, b_im);
+            HWY_DYNAMIC_DISPATCH(add_products)(a_re, a_im, b_re, b_im, padded, lags, sums);
+            sums += 2 * lags;
+        }
+    }
+
+    const auto is_finite = [](gr_complexd sum) { return std::isfinite(sum.real() + sum.imag()); };
+    if (std::all_of(d_sums.begin(), d_sums.end(), is_finite)) {
+        d_weight = (1 - d_settings.averaging) * d_weight + count;
+        for (size_t i = 0; i < d_sums.size(); i++)
+            d_average[i] = d_average[i] * (1 - count / d_weight) + d_sums[i] / d_weight;
+        d_results.push_back({d_next, count, {d_average.begin(), d_average.end()}});
+    }
+    d_next += count;
+    d_samples.forget_before(d_next - reach);
+}
+
+} // namespace gr::chanest::kernel
+#endif

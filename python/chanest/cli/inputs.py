@@ -1,0 +1,155 @@
+"""The samples that a subcommand was given, as one stream with a row for each antenna."""
+
+import argparse
+import contextlib
+import signal
+import threading
+import warnings
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from types import FrameType
+
+import numpy as np
+
+from .. import checks
+from ..io.layout import Chunk, Timestamp, later
+from ..io.radio import Radio, RadioSettings, is_radio
+from ..io.recording import Recording
+from ..io.units import format_hertz
+from ..spectrum import sound_samples
+
+HEAD_SAMPLES = 2**19  # kept from the start, for saying what is wrong if nothing is found
+
+
+class Input:
+    """Opens the recordings or the radio, and reads them until they end or Ctrl-C comes."""
+
+    def __init__(self, args: argparse.Namespace, most_antennas: int) -> None:
+        checks.whole("the number of recordings, one an antenna,", len(args.recordings), 1, most_antennas)
+        self.sources = _open(args)
+        first = self.sources[0]
+        self.name = first.name
+        if not first.rate:
+            raise ValueError(f"{first.name} does not say its sample rate; give it with --rate")
+        self.rate: float = first.rate
+        self.frequency = first.frequency
+        if any(abs((source.rate or self.rate) / self.rate - 1) > 1e-9 for source in self.sources):
+            raise ValueError("the recordings have different sample rates")
+
+        rows = sum(source.channels for source in self.sources)
+        self._rows = list(args.channels) if args.channels and not isinstance(first, Radio) else None
+        if self._rows and max(self._rows) >= rows:
+            raise ValueError(f"--channels must be below {rows}, which is how many the input has")
+        self.antennas = len(self._rows) if self._rows else rows
+        checks.whole("the number of antennas (see --channels)", self.antennas, 1, most_antennas)
+        if args.offset and abs(args.offset) > self.rate / 2:
+            raise ValueError(f"--offset must lie within the recording: ±{format_hertz(self.rate / 2)}")
+
+        self._limit = None if args.seconds is None else round(checks.positive("--seconds", args.seconds) * self.rate)
+        self.samples, self.gaps = 0, 0
+        self._anchor: tuple[Timestamp, int] | None = None
+        self._stopping, self._waiting = False, False
+        self._rest = self._merged()
+        self._peeked: list[Chunk] = []
+        self._head = np.zeros(0, np.complex64)
+
+    @property
+    def is_real(self) -> bool:
+        return self.sources[0].is_real
+
+    def head(self) -> np.ndarray:
+        """The first antenna's first samples, not counting silence, as far as they have been read."""
+        return self._head
+
+    def peek(self, count: int) -> np.ndarray:
+        """Up to `count` samples from the start, with 0 for NaN. `chunks` will give them again."""
+        with self._interruptible():
+            while sum(each.samples.shape[1] for each in self._peeked) < count and (chunk := self._next()):
+                self._peeked.append(chunk)
+        empty = np.zeros((self.antennas, 0), np.complex64)
+        return np.hstack([empty, *(sound_samples(each.samples) for each in self._peeked)])[:, :count]
+
+    def chunks(self) -> Iterator[Chunk]:
+        from tqdm import tqdm
+
+        lengths = [each for each in (self._limit, *(source.length for source in self.sources)) if each]
+        bar = tqdm(total=min(lengths, default=None), unit="S", unit_scale=True, disable=None, delay=1, leave=False)
+        with bar, self._interruptible(), contextlib.closing(self._rest):
+            while chunk := self._peeked.pop(0) if self._peeked else self._next():
+                if self._limit is not None:
+                    chunk = replace(chunk, samples=chunk.samples[:, : self._limit - self.samples])
+                self.gaps += chunk.after_gap
+                yield chunk
+                self.samples += chunk.samples.shape[1]
+                bar.update(chunk.samples.shape[1])
+                if self.samples == self._limit:
+                    return
+
+    def note_time(self, chunk: Chunk) -> None:
+        """Call before using a chunk, and after the results of the run before it are stamped."""
+        if chunk.time or chunk.after_gap:
+            self._anchor = chunk.time and (chunk.time, self.samples)
+
+    def time_of(self, sample: int) -> Timestamp | None:
+        return self._anchor and later(self._anchor[0], (sample - self._anchor[1]) / self.rate)
+
+    def _next(self) -> Chunk | None:
+        try:
+            self._waiting = True
+            chunk = None if self._stopping else next(self._rest, None)
+            self._waiting = False
+        except KeyboardInterrupt:
+            return None
+        if chunk and len(self._head) < HEAD_SAMPLES and chunk.samples[0].any():
+            self._head = np.r_[self._head, chunk.samples[0]]
+        return chunk
+
+    @contextlib.contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        """A signal ends the input between chunks, so that every file is finished as at its end."""
+
+        def stop(number: int, frame: FrameType | None) -> None:
+            self._stopping = True
+            if self._waiting:
+                self._waiting = False
+                raise KeyboardInterrupt
+
+        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        before = [signal.signal(number, stop) for number in numbers]
+        try:
+            yield
+        finally:
+            for number, handler in zip(numbers, before):
+                signal.signal(number, handler)
+
+    def _merged(self) -> Generator[Chunk, None, None]:
+        size = int(np.clip(self.rate / 10, 2**12, 2**17))
+        readers = [source.chunks(size) for source in self.sources]
+        held: list[Chunk | None] = [None] * len(readers)
+        while True:
+            held = [chunk or next(reader, None) for chunk, reader in zip(held, readers)]
+            present = [chunk for chunk in held if chunk]
+            if len(present) < len(held):
+                if present:
+                    warnings.warn("the recordings differ in length; stopping with the shortest", stacklevel=1)
+                return
+            count = min(chunk.samples.shape[1] for chunk in present)
+            rows = present[0].samples if len(present) == 1 else np.vstack([chunk.samples[:, :count] for chunk in present])
+            yield Chunk(rows[self._rows] if self._rows else rows, any(chunk.after_gap for chunk in present), present[0].time)
+            held = [Chunk(chunk.samples[:, count:]) if chunk.samples.shape[1] > count else None for chunk in present]
+
+
+def _open(args: argparse.Namespace) -> list[Recording] | list[Radio]:
+    names = args.recordings
+    if any(map(is_radio, names)):
+        if len(names) > 1:
+            raise ValueError("give one radio, and choose its antennas with --channels")
+        if not args.rate or args.freq is None:
+            raise ValueError("a radio needs --rate and --freq")
+        settings = RadioSettings(args.rate, args.freq, args.gain, args.antenna, args.channels or (0,), args.clock_source)
+        return [Radio.open(names[0], settings)]
+    if names.count("-") > 1:
+        raise ValueError("standard input can be only one of the recordings")
+    if args.gain is not None or args.antenna or args.clock_source:
+        raise ValueError("--gain, --antenna and --clock-source are for radios, not for recordings")
+    return [Recording(name, args.rate, args.format, args.freq) for name in names]

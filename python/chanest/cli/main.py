@@ -1,0 +1,83 @@
+"""Choosing the subcommand, and turning every failure into a message and an exit status."""
+
+import argparse
+import contextlib
+import errno
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ..chanest_python import version
+from . import atsc, blind, companion, demo, doctor, gsm, show, sound
+from .options import join_negative_values
+from .report import NoSignal, Summary, reserved_stdout
+
+COMMANDS = demo, atsc, gsm, sound, blind, show, doctor, companion
+NO_SIGNAL, BAD_CALL, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_CALL, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="chanest",
+        description="Measure radio channels, and receive through them.",
+        epilog="Exit status: 0 with a result, 1 when no signal was found, 2 for a bad call or file.",
+    )
+    parser.add_argument("--version", action="version", version=f"gr-chanest {version}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for module in COMMANDS:
+        about = module.__doc__ or ""
+        command = commands.add_parser(module.__name__.rpartition(".")[2], help=about, description=about)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = make_parser().parse_args(join_negative_values(sys.argv[1:] if arguments is None else arguments))
+
+    def say(message: object) -> None:
+        print(f"chanest {args.command}: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        try:
+            with reserved_stdout() if args.command != "companion" else contextlib.nullcontext() as args.stdout:
+                try:
+                    summary, status = args.run(args), 0
+                except NoSignal as failure:
+                    say(failure)
+                    summary, status = failure.summary, NO_SIGNAL
+                _print(summary, args)
+                return status
+        except KeyboardInterrupt:
+            say("interrupted")
+            return INTERRUPTED
+        except MemoryError:
+            say("out of memory")
+        except OSError as error:
+            say(_explain(error))
+        except ValueError as error:
+            say(error)
+    return BAD_CALL
+
+
+def _print(summary: Summary, args: argparse.Namespace) -> None:
+    text = summary.json() if getattr(args, "json", False) else summary.text()
+    if getattr(args, "output", None) == "-":
+        sys.stderr.write(text)
+    elif text:
+        args.stdout.write(text.encode(errors="replace"))
+
+
+def _explain(error: OSError) -> str:
+    if error.errno == errno.EPIPE:
+        return "the program that was reading the output has closed the pipe"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{error.filename or 'the output'}: the disk is full (no space left); what was written is kept"
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)

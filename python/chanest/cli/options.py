@@ -1,0 +1,71 @@
+"""The options that subcommands share."""
+
+import argparse
+import re
+from collections.abc import Sequence
+
+from ..io.units import parse_hertz
+
+
+def hertz(text: str) -> float:
+    try:
+        return parse_hertz(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def rate(text: str) -> float:
+    if (value := hertz(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"a rate must be above 0, not {text}")
+    return value
+
+
+def channel_list(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([, ]+\d+)*", text.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of channel numbers such as 0,1")
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def join_negative_values(arguments: Sequence[str]) -> list[str]:
+    """Argparse takes -400k or -2e6 for an option, unless it is joined to its own."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+
+
+def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], default: str) -> None:
+    """The input, the estimator, and the outputs that all receiving subcommands have."""
+    parser.add_argument(
+        "recordings", nargs="+", metavar="REC",
+        help="a file, - for standard input, uhd:ARGS or soapy:ARGS; several for several antennas",
+    )  # fmt: skip
+    add = parser.add_argument
+    add("--rate", type=rate, help="samples a second, such as 6.25M, unless the file says")
+    add("--format", help="of raw samples, unless the name says: cf32, cs16, cs8 or cu8")
+    add("--freq", type=hertz, help="the frequency that the radio is, or was, tuned to")
+    add("--offset", type=hertz, help="the channel's centre within the recording, in Hz")
+    add("--channels", type=channel_list, metavar="0,1", help="of the radio or the file, to use")
+    add("--method", type=str.lower, choices=methods, default=default, help="default: %(default)s")
+    add("--cir", metavar="LOG.npy", help="write each estimate to this CIR log")
+    add("--plot", metavar="OUT.png", help="draw the channel (.png, .svg or .pdf)")
+    add_json(parser)
+    add = parser.add_argument_group("radios").add_argument
+    add("--gain", type=float, help="in dB")
+    add("--antenna", help="the port's name, such as RX2")
+    add("--clock-source", help="such as external or gpsdo")
+    add("--seconds", type=float, help="stop after this much signal; Ctrl-C also ends cleanly")
+
+
+def add_refine(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-refine", dest="refine", action="store_false",
+        help="log the estimator's own CIR, not the one refined with decided data",
+    )  # fmt: skip

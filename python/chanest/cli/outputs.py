@@ -1,0 +1,115 @@
+"""The files that a subcommand writes, checked before any of them is touched."""
+
+import argparse
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ..chanest_python import Cir
+from ..io.cir_log import CirLog, to_records
+from ..io.digest import Digest
+from .inputs import Input
+from .report import Stream, Summary
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[Path]) -> None:
+    """Refuse an output that is an input or another output, or that cannot be made."""
+    taken = {_identity(path): "an input" for path in inputs}
+    for path in (Path(name) for name in outputs if name and name != "-"):
+        if path.is_char_device():
+            continue
+        if clash := taken.get(_identity(path)):
+            raise ValueError(f"{path} is also {clash}, and writing it would destroy that")
+        taken[_identity(path)] = "another output"
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise ValueError(f"{path} cannot be written: permission denied")
+
+
+def _identity(path: Path) -> object:
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+
+
+class Kernel(Protocol):
+    def push(self, samples: np.ndarray) -> None: ...
+    def flush(self) -> None: ...
+
+
+class Run:
+    """Feeds an input to a kernel, and keeps what comes out: the stream, the log and a digest."""
+
+    def __init__(self, args: argparse.Namespace, source: Input, also_read: Sequence[Path] = ()) -> None:
+        self.source, self.digest = source, Digest()
+        self._args, self._output = args, getattr(args, "output", None)
+        if args.plot and Path(args.plot).suffix.lower() not in PICTURES:
+            raise ValueError(f"--plot must end in one of {', '.join(PICTURES)}, and {args.plot} does not")
+        if args.cir == "-":
+            raise ValueError("--cir must be a file, since its header is rewritten as it grows")
+        read = [*also_read, *(path for each in source.sources for path in each.files)]
+        if "-" in args.recordings and Path("/dev/stdin").is_file():
+            read.append(Path("/dev/stdin"))
+        check_outputs([self._output, args.cir, args.plot], read)
+        self._stream: Stream | None = None
+        self._log: CirLog | None = None
+
+    def feed(self, kernel: Kernel, collect: Callable[[], None]) -> None:
+        """`collect` takes the kernel's results, and hands them to `write` and `keep`."""
+        self._open()
+        try:
+            for chunk in self.source.chunks():
+                if chunk.after_gap:
+                    kernel.flush()
+                    collect()
+                self.source.note_time(chunk)
+                kernel.push(chunk.samples)
+                collect()
+            kernel.flush()
+            collect()
+        finally:
+            if self._log:
+                self._log.close()
+            if self._stream and self._output != "-":
+                self._stream.close()
+
+    def _open(self) -> None:
+        self._log = CirLog(self._args.cir) if self._args.cir else None
+        if self._output == "-":
+            self._stream = self._args.stdout
+        elif self._output:
+            descriptor = os.open(self._output, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            self._stream = Stream(descriptor, self._output)
+
+    def write(self, data: bytes) -> None:
+        if self._stream:
+            self._stream.write(data)
+
+    def keep(self, estimates: Sequence[Cir]) -> None:
+        if not estimates:
+            return
+        if self.source.time_of(0):
+            for estimate in estimates:
+                estimate.time = self.source.time_of(estimate.sample)
+        records = to_records(estimates)
+        if self._log:
+            self._log.append(records)
+        self.digest.add(records)
+
+    def start_summary(self) -> Summary:
+        source, summary = self.source, Summary()
+        seconds = source.samples / source.rate
+        gaps = f", {source.gaps} gaps or overflows" if source.gaps else ""
+        values = {"samples": source.samples, "seconds": seconds, "sample_rate": source.rate}
+        summary.add("input", f"{seconds:.4g} s{gaps}", **values, antennas=source.antennas, overflows=source.gaps)
+        return summary
+
+    def plot(self, title: str) -> None:
+        if self._args.plot:
+            from ..io.plots import plot_channel
+
+            plot_channel(self.digest, f"{title}: {Path(self.source.name).name}", self._args.plot)

@@ -1,0 +1,1 @@
+"""Blind channel identification from cyclostationarity, after Chevreuil and others."""

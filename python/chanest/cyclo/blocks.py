@@ -1,0 +1,133 @@
+"""The blocks of blind identification: the receiver's, the transmitter's, and their inverses."""
+
+import numpy as np
+import pmt
+from numpy.typing import ArrayLike
+
+from .. import chanest_python as native
+from .. import checks
+from ..chanest_python import Cir
+from .identify import BlindEstimate, Identifier
+from .schemes import Modulation, Scheme
+from .statistics import Statistics
+
+
+class BatchIdentifier:
+    """Identifies from batch after batch of the C++ correlator's segments."""
+
+    def __init__(self, identifier: Identifier, interval: int, averaging: float = 1) -> None:
+        interval = checks.whole("interval", interval, 1024, 2**32)
+        self._identifier = identifier
+        self._forgetting = 1 - checks.within("averaging", averaging, 0.01, 1)
+        self._statistics: Statistics | None = None
+        segment = identifier.segment_length(interval)
+        cycles = np.r_[0, identifier.scheme.cycles]
+        self.settings = native.CyclicSettings(cycles, identifier.max_lag, segment)
+        self.batch = round(interval / segment)
+
+    def solve(self, segments: tuple[np.ndarray, ...], follows: bool) -> BlindEstimate:
+        statistics = Statistics.of_segments(self._identifier.scheme.cycles, segments)
+        if follows and self._statistics is not None:
+            statistics = self._statistics.followed_by(statistics, self._forgetting)
+        self._statistics = statistics
+        return self._identifier.solve(statistics, follows)
+
+    def messages(self, segments: tuple[np.ndarray, ...], follows: bool) -> tuple[Cir | None, object]:
+        estimate = self.solve(segments, follows)
+        status = {
+            "identifiable": estimate.identifiable,
+            "reason": estimate.reason,
+            "error_db": float(estimate.error_db),
+            "degree": len(estimate.taps) - 1,
+            "clock_ppm": float(estimate.clock_ppm),
+            "carrier_offset": float(estimate.carrier_offset),
+        }
+        return estimate.to_cir() if estimate.identifiable else None, pmt.to_pmt(status)
+
+
+class blind_identifier(native.blind_identifier):
+    """Stream in; for each interval, "status", and "cir" if the channel could be identified.
+
+    A CIR's `sample` and `fraction` give a place where the scheme's pattern begins.
+
+    Args:
+        interval: samples for each estimate.
+        averaging: the newest interval's weight: 1 for block averages, less for exponential ones.
+        sample_rate: in Hz, for the delays and times in the messages.
+
+    The other arguments are those of `estimate_blind`.
+    """
+
+    def __init__(
+        self,
+        degree: int | None,
+        scheme: Scheme,
+        method: str = "refined",
+        *,
+        interval: int = 100_000,
+        averaging: float = 1,
+        sample_rate: float = 1,
+        max_degree: int = 12,
+        max_clock_ppm: float = 200,
+        carrier_offset: float | None = None,
+        symbol_correlation: ArrayLike | None = None,
+    ) -> None:
+        identifier = Identifier(
+            degree,
+            scheme,
+            method,
+            max_degree=max_degree,
+            max_clock_ppm=max_clock_ppm,
+            carrier_offset=carrier_offset,
+            symbol_correlation=symbol_correlation,
+        )
+        batches = BatchIdentifier(identifier, interval, averaging)
+        super().__init__(batches.settings, batches.batch, sample_rate, batches.messages)
+
+
+class cyclic_correlator(native.cyclic_correlator):
+    """Stream in; on port "correlations", eq. (3.8) for each segment: cycles by lags, flattened.
+
+    Args:
+        cycles: in turns a sample.
+        segment: samples for each message.
+        averaging: the newest segment's weight: 1 for block averages, less for exponential ones.
+    """
+
+    def __init__(
+        self, cycles: ArrayLike, max_lag: int, segment: int = 65536, averaging: float = 1
+    ) -> None:
+        cycles = checks.finite("cycles", np.atleast_1d(cycles))
+        lag, segment = checks.whole("max_lag", max_lag, 0, 4096), checks.whole("segment", segment, 1, 2**22)
+        super().__init__(native.CyclicSettings(cycles, lag, segment, averaging))
+
+
+class cyclic_modulator(native.cyclic_modulation):
+    """Multiplies symbol n by (1 + γ exp(2πj α n)) / √(1 + γ²): the scheme `Modulation`."""
+
+    def __init__(self, alpha: float = Modulation.alpha, gamma: float = Modulation.gamma) -> None:
+        super().__init__(alpha, gamma, 0, False)
+
+
+class cyclic_demodulator(native.cyclic_modulation):
+    """Undoes `cyclic_modulator`, whose pattern begins at item `origin` or as "origin" tags say."""
+
+    def __init__(
+        self, alpha: float = Modulation.alpha, gamma: float = Modulation.gamma, origin: float = 0
+    ) -> None:
+        super().__init__(alpha, gamma, origin, True)
+
+
+class repetition_encoder(native.block_repetition):
+    """Sends each block of symbols twice: the scheme `Repetition`."""
+
+    def __init__(self, block_length: int) -> None:
+        super().__init__(checks.whole("block_length", block_length, 1, 2**20), 0, False)
+
+
+class repetition_decoder(native.block_repetition):
+    """Averages the two copies. The pattern begins at item `origin`, or as "origin" tags say."""
+
+    def __init__(self, block_length: int, origin: int = 0) -> None:
+        length = checks.whole("block_length", block_length, 1, 2**20)
+        super().__init__(length, checks.whole("origin", origin, -(2**62), 2**62), True)

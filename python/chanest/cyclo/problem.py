@@ -1,0 +1,218 @@
+"""The cyclic correlations that a channel would give, (3.9), against those that were measured."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .schemes import Modulation, Scheme
+from .statistics import Statistics
+from .subspace import factor_channel, noise_subspace
+
+MAX_STEPS = 150
+
+
+@dataclass(frozen=True)
+class Guess:
+    taps: np.ndarray
+    origin: float  # the sample at which the scheme's pattern begins, through tap 0
+    colour: np.ndarray  # the symbols' correlation at distances 1, 2, ...
+
+
+def exact_correlations(
+    scheme: Scheme, guess: Guess, max_lag: int, cycles: np.ndarray | None = None
+) -> np.ndarray:
+    """(3.9) in the lag domain: cycles by lags."""
+    cycles = scheme.cycles if cycles is None else cycles
+    source = source_correlations(scheme, tuple(cycles), max_lag + len(guess.taps), guess.colour)
+    return _through(guess, cycles, source, max_lag)[0]
+
+
+def source_correlations(
+    scheme: Scheme, cycles: tuple[float, ...], max_lag: int, colour: np.ndarray
+) -> np.ndarray:
+    """Those of the sequence v that enters the channel."""
+    weights = np.r_[np.conj(colour[::-1]), 1, colour]
+    return np.tensordot(weights, _source_parts(scheme, cycles, max_lag, len(colour)), 1)
+
+
+@lru_cache(maxsize=64)
+def _source_parts(scheme: Scheme, cycles: tuple[float, ...], max_lag: int, memory: int) -> np.ndarray:
+    lags, distances = np.arange(-max_lag, max_lag + 1), range(-memory, memory + 1)
+    return np.array([[scheme.correlation(cycle, lags, m) for cycle in cycles] for m in distances])
+
+
+def _through(
+    guess: Guess, cycles: np.ndarray, source: np.ndarray, max_lag: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """R[τ] = Σ h[k] conj(h[l]) exp(-2πj α (l + origin)) r[τ - k + l], and its two derivatives."""
+    k, lags = np.arange(len(guess.taps)), np.arange(-max_lag, max_lag + 1)
+    spread = source[:, source.shape[1] // 2 + lags[:, None, None] - k[:, None] + k]
+    turning = np.exp(-2j * np.pi * np.outer(cycles, k + guess.origin))
+    by_taps = (spread @ (turning * guess.taps.conj())[:, None, :, None])[..., 0]
+    by_conjugates = (guess.taps @ spread) * turning[:, None]
+    return by_taps @ guess.taps, by_taps, by_conjugates
+
+
+class Problem:
+    """Weighted least squares on the correlations at the non-zero cycles.
+
+    The weights whiten the measurement's noise, which follows from the received spectrum. So
+    frequencies that a jammer fills count for little.
+    """
+
+    def __init__(self, statistics: Statistics, scheme: Scheme) -> None:
+        self.scheme, self.cycles, self.max_lag = scheme, statistics.cycles, statistics.max_lag
+        mean = statistics.mean()
+        self.power = mean[0, self.max_lag].real
+        self.autocorrelation, self.measured = mean[0] / self.power, mean[1:] / self.power
+        self.whiteners = np.array([self._whitener(cycle) for cycle in self.cycles])
+        self.target = self.whiten(self.measured)
+        self.scatter = self.whiten(statistics.scatter()[:, 1:] / self.power)
+
+    def _whitener(self, cycle: float) -> np.ndarray:
+        lags = np.arange(-self.max_lag, self.max_lag + 1)
+        tapered = self.autocorrelation * (1 - np.abs(lags) / (self.max_lag + 1))
+        tapered[self.max_lag] += 1e-3
+        products = np.convolve(tapered, tapered * np.exp(2j * np.pi * cycle * lags))
+        covariance = products[2 * self.max_lag + lags[:, None] - lags]
+        values, vectors = np.linalg.eigh(covariance)
+        return (vectors / np.sqrt(np.maximum(values, 1e-6 * values[-1]))).conj().T
+
+    def whiten(self, correlations: np.ndarray) -> np.ndarray:
+        """From [..., cycles, lags] to real vectors."""
+        white = (self.whiteners @ correlations[..., None]).reshape(*correlations.shape[:-2], -1)
+        return np.concatenate([white.real, white.imag], axis=-1)
+
+    def evaluate(self, guess: Guess, free_colour: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """The whitened correlations, and their derivatives by the parameters of `moved`."""
+        reach, memory = self.max_lag + len(guess.taps), len(guess.colour)
+        source = source_correlations(self.scheme, tuple(self.cycles), reach, guess.colour)
+        value, by_taps, by_conjugates = _through(guess, self.cycles, source, self.max_lag)
+        slopes = [*np.moveaxis(by_taps + by_conjugates, -1, 0)]
+        slopes += [*np.moveaxis(1j * (by_taps - by_conjugates), -1, 0)]
+        free_origin = isinstance(self.scheme, Modulation)  # the others' origin is a whole sample
+        slopes.append(-2j * np.pi * self.cycles[:, None] * value * free_origin)
+        parts = _source_parts(self.scheme, tuple(self.cycles), reach, memory)
+        for m in range(1, memory + 1):
+            later, earlier = (
+                _through(guess, self.cycles, parts[memory + sign * m], self.max_lag)[0]
+                for sign in (1, -1)
+            )
+            slopes += [free_colour * (later + earlier), free_colour * 1j * (later - earlier)]
+        return self.whiten(value), self.whiten(np.array(slopes)).T
+
+    @staticmethod
+    def moved(guess: Guess, step: np.ndarray) -> Guess:
+        real, imag, origin, colour = np.split(step, np.cumsum([len(guess.taps)] * 2 + [1]))
+        taps = guess.taps + real + 1j * imag
+        return Guess(taps, guess.origin + origin[0], guess.colour + colour[::2] + 1j * colour[1::2])
+
+    def signal_share(self, guess: Guess) -> float:
+        """Of the received power, what the symbols bring through this channel."""
+        return float(exact_correlations(self.scheme, guess, 0, np.zeros(1))[0, 0].real)
+
+    def scaled(self, guess: Guess) -> tuple[Guess, float]:
+        """The guess at its best scale, and its cost there."""
+        value = self.whiten(exact_correlations(self.scheme, guess, self.max_lag))
+        gain = max(value @ self.target / (value @ value + 1e-300), 1e-12)
+        cost = np.sum((self.target - gain * value) ** 2)
+        return Guess(guess.taps * np.sqrt(gain), guess.origin, guess.colour), float(cost)
+
+    def refined(self, guess: Guess, free_colour: bool = True) -> tuple[Guess, float]:
+        """Levenberg-Marquardt from a guess: the nearest minimum, and its cost."""
+        value, slopes = self.evaluate(guess, free_colour)
+        cost, damping = np.sum((self.target - value) ** 2), 1e-4
+        for _ in range(MAX_STEPS):
+            normal = slopes.T @ slopes
+            damped = normal + damping * (normal.diagonal().mean() + 1e-300) * np.eye(len(normal))
+            trial = self.moved(guess, np.linalg.solve(damped, slopes.T @ (self.target - value)))
+            trial_value, trial_slopes = self.evaluate(trial, free_colour)
+            trial_cost = np.sum((self.target - trial_value) ** 2)
+            settled = abs(cost - trial_cost) <= 1e-4 * cost
+            if trial_cost < cost:
+                guess, value, slopes, cost = trial, trial_value, trial_slopes, trial_cost
+                damping = max(damping / 10, 1e-13)
+            else:
+                damping *= 8
+            if settled or damping > 1e3:
+                break
+        return guess, float(cost)
+
+    def subspace_guesses(
+        self, degree: int, colour: np.ndarray, zero_cycle: bool = False, origin: float | None = None
+    ) -> list[Guess]:
+        """The subspace solution for each time origin, best first; or for the one given.
+
+        With `zero_cycle` it is the standard method, which takes the noise to be white.
+        """
+        cycles, rows, gains = self._channel_correlations(degree, colour)
+        if zero_cycle:
+            cycles, rows, gains = self._with_zero_cycle(degree, colour, cycles, rows, gains)
+        laurent = gains[:, None] * rows[:, ::-1].conj()
+        origins = self.scheme.origins if origin is None else np.array([origin])
+        return self._factor(laurent, cycles, gains, degree, colour, origins)
+
+    def colour_blind_guesses(self, degree: int, memory: int) -> list[Guess]:
+        """The same with the symbols' unknown spectrum left in l(z), as fractional sampling allows."""
+        reach = min(degree + self.scheme.reach(memory), self.max_lag)
+        rows = self.measured[:, self.max_lag - reach : self.max_lag + reach + 1]
+        cycles, rows = self._with_negatives(rows)
+        colour = np.zeros(memory, complex)
+        gains, origins = np.ones(len(cycles)), self.scheme.origins
+        return self._factor(rows[:, ::-1].conj(), cycles, gains, degree, colour, origins)
+
+    def _factor(
+        self, laurent: np.ndarray, cycles: np.ndarray, gains: np.ndarray, degree: int, colour: np.ndarray, origins: np.ndarray
+    ) -> list[Guess]:
+        channels, misfits = factor_channel(laurent, cycles, gains, degree, origins)
+        # Half a period on, the correlations only change sign, which the subspace cannot see.
+        turns = [0, self.scheme.period / 2] if self.scheme.period % 2 != 1 else [0]
+        scored = (
+            min((self.scaled(Guess(channels[i], origins[i] + turn, colour)) for turn in turns), key=_cost)
+            for i in np.argsort(misfits)[:12]
+        )
+        return [guess for guess, _ in scored]
+
+    def _deconvolve(
+        self, cycle: float, measured: np.ndarray, whitener: np.ndarray, degree: int, colour: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Take v's own correlation out, leaving the channel's at lags -M to M; and its strength."""
+        reach = self.max_lag + degree
+        source = source_correlations(self.scheme, (cycle,), reach, colour)[0]
+        lags = np.arange(-self.max_lag, self.max_lag + 1)
+        matrix = whitener @ source[reach + lags[:, None] - np.arange(-degree, degree + 1)]
+        return np.linalg.lstsq(matrix, whitener @ measured, rcond=None)[0], np.linalg.norm(source)
+
+    def _channel_correlations(self, degree: int, colour: np.ndarray) -> tuple[np.ndarray, ...]:
+        each = zip(self.cycles, self.measured, self.whiteners)
+        rows, gains = map(np.array, zip(*(self._deconvolve(*one, degree, colour) for one in each)))
+        return *self._with_negatives(rows), np.r_[gains, gains[self.cycles < 0.5]]
+
+    def _with_negatives(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lags = np.arange(rows.shape[1]) - rows.shape[1] // 2
+        mirrored = rows[:, ::-1].conj() * np.exp(-2j * np.pi * np.outer(self.cycles, lags))
+        return self.scheme.signed_cycles, np.r_[rows, mirrored[self.cycles < 0.5]]
+
+    def _with_zero_cycle(
+        self, degree: int, colour: np.ndarray, cycles: np.ndarray, rows: np.ndarray, gains: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        unit = np.eye(2 * self.max_lag + 1)
+        whole, gain = self._deconvolve(0, self.autocorrelation, unit, degree, colour)
+        white, _ = self._deconvolve(0, unit[self.max_lag], unit, degree, colour)
+        gains = np.r_[gain, gains]
+
+        def without(noise: float) -> np.ndarray:
+            return np.r_[[whole - noise * white], rows]
+
+        def misfit(noise: float) -> float:
+            return noise_subspace(gains[:, None] * without(noise)[:, ::-1].conj(), degree)[1]
+
+        noise = 0.5
+        for width in 0.5 / 8.0 ** np.arange(8):
+            noise = min(noise + width * np.linspace(-1, 1, 17), key=misfit)
+        return np.r_[0, cycles], without(noise), gains
+
+
+def _cost(scored: tuple[Guess, float]) -> float:
+    return scored[1]

@@ -1,0 +1,87 @@
+"""Equaliser design as a block, and the linear equaliser that follows a stream of estimates."""
+
+import pmt
+from gnuradio import gr
+
+from .. import checks
+from ..chanest_python import MAX_ANTENNAS, Cir, equalizer_filter
+from ..messages import CirConsumer
+from .design import design_equalizer
+
+
+class equalizer_designer(CirConsumer):
+    """For each estimate on "cir", MMSE taps on "taps": a PDU of the forward taps, antenna by antenna.
+
+    Its dictionary has `antennas`, `feedback`, `delay` and `sinr_db` as in `Equalizer`; the CIR's
+    `sample` and `fraction`; and `latency`, the samples from a symbol's arrival at delay 0 to its
+    estimate. The arguments are those of `design_equalizer`.
+    """
+
+    def __init__(
+        self,
+        forward_taps: int,
+        feedback_taps: int = 0,
+        *,
+        snr_db: float | None = None,
+        sps: int = 1,
+        active_taps: int | None = None,
+    ) -> None:
+        super().__init__("equalizer_designer")
+        self.forward_taps, self.feedback_taps = forward_taps, feedback_taps
+        self.snr_db, self.sps, self.active_taps = snr_db, sps, active_taps
+        self._message(Cir([1]))  # so that a wrong parameter raises here
+        self.message_port_register_out(pmt.intern("taps"))
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        self.snr_db = None if snr_db is None else checks.within("snr_db", snr_db, -50, 200)
+
+    def handle(self, estimate: Cir) -> None:
+        self.message_port_pub(pmt.intern("taps"), self._message(estimate))
+
+    def _message(self, estimate: Cir) -> object:
+        lengths = self.forward_taps, self.feedback_taps
+        made = design_equalizer(
+            estimate, *lengths, snr_db=self.snr_db, sps=self.sps, active_taps=self.active_taps
+        )
+        meta = {
+            "antennas": len(made.forward),
+            "feedback": made.feedback.astype("complex64"),
+            "delay": made.delay,
+            "sinr_db": made.sinr_db,
+            "sample": estimate.sample,
+            "fraction": estimate.fraction,
+            "latency": made.delay * int(self.sps) + round(estimate.first_delay / estimate.spacing),
+        }
+        return pmt.cons(pmt.to_pmt(meta), pmt.to_pmt(made.forward.ravel().astype("complex64")))
+
+
+class equalizer(gr.hier_block2):
+    """A linear MMSE equaliser, redesigned for each estimate that comes in on "cir".
+
+    One stream an antenna in, which must be those that the estimates were made from; one symbol
+    for each `sps` samples out. New taps apply from when they arrive, with an "origin" tag.
+    """
+
+    def __init__(
+        self,
+        taps: int = 64,
+        *,
+        antennas: int = 1,
+        sps: int = 1,
+        snr_db: float | None = None,
+        active_taps: int | None = None,
+    ) -> None:
+        antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
+        inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "equalizer", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
+        self.designer = equalizer_designer(taps, snr_db=snr_db, sps=sps, active_taps=active_taps)
+        self.filter = equalizer_filter(antennas, int(sps))
+        self.message_port_register_hier_in("cir")
+        self.msg_connect(self, "cir", self.designer, "cir")
+        self.msg_connect(self.designer, "taps", self.filter, "taps")
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self.filter, antenna))
+        self.connect(self.filter, self)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        self.designer.set_snr_db(snr_db)

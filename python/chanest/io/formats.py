@@ -1,0 +1,108 @@
+"""How samples are laid out in bytes."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    name: str
+    kind: str  # "f", "i" or "u"
+    bits: int  # of I, or of Q
+    is_complex: bool = True
+    order: str = "<"
+    half_step: bool = False  # zero lies between two codes, as on an RTL-SDR
+
+    @property
+    def size(self) -> int:
+        """Bytes a sample."""
+        return self.bits // 8 * (1 + self.is_complex)
+
+    def values(self, data: bytes | memoryview) -> np.ndarray:
+        """I and Q in turn, with full scale at 1 for integers."""
+        if self.bits == 24:
+            wide = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
+            return wide.view("<i4").ravel().astype(np.float32) / np.float32(2**31)
+        raw = np.frombuffer(data, f"{self.order}{self.kind}{self.bits // 8}")
+        with np.errstate(all="ignore"):
+            if self.kind == "f":
+                return raw.astype(np.float32, copy=False)
+            values = raw.astype(np.float32 if self.bits < 32 else float)
+        if self.kind == "u":
+            values -= 2 ** (self.bits - 1) - 0.5 * self.half_step
+        values *= 0.5 ** (self.bits - 1)
+        return values.astype(np.float32, copy=False)
+
+    def decode(self, data: bytes | memoryview, channels: int = 1) -> np.ndarray:
+        """Channels by samples, complex64."""
+        values = self.values(data)
+        with np.errstate(invalid="ignore"):
+            samples = values.view(np.complex64) if self.is_complex else values.astype(np.complex64)
+        return samples.reshape(-1, channels).T
+
+    def encode(self, samples: np.ndarray) -> bytes:
+        """The inverse of `decode` for complex samples; integers are clipped at full scale."""
+        values = np.ascontiguousarray(np.transpose(samples), np.complex64).view(np.float32)
+        dtype = np.dtype(f"{self.order}{self.kind}{self.bits // 8}")
+        if self.kind != "f":
+            zero = 2 ** (self.bits - 1) - 0.5 * self.half_step if self.kind == "u" else 0
+            values = np.clip(np.rint(values * 2.0 ** (self.bits - 1) + zero), np.iinfo(dtype).min, np.iinfo(dtype).max)
+        return values.astype(dtype).tobytes()
+
+
+RAW = {
+    "cf32": SampleFormat("cf32", "f", 32),
+    "cs16": SampleFormat("cs16", "i", 16),
+    "cs8": SampleFormat("cs8", "i", 8),
+    "cu8": SampleFormat("cu8", "u", 8, half_step=True),
+}
+
+_OTHER_NAMES = {
+    "cf32": "fc32 cfile cfloat complex complex64 c64 32fc",
+    "cs16": "sc16 ci16 c16 s16 16sc 16ic complex32s",
+    "cs8": "sc8 ci8 c8 s8 8sc 8ic complex16s",
+    "cu8": "uc8 u8 8uc complex16u",
+    "cf64_le": "cf64 fc64 complex128",
+    "rf32_le": "f32 rf32",
+}
+
+
+def format_named(name: str) -> SampleFormat | None:
+    """By one of the raw formats' usual names or file endings, or by a SigMF datatype."""
+    key = name.lower().lstrip(".")
+    key = next((usual for usual, others in _OTHER_NAMES.items() if key in others.split()), key)
+    return RAW.get(key) or sigmf_format(key)
+
+
+def sigmf_format(datatype: str) -> SampleFormat | None:
+    match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?", datatype)
+    if not match:
+        return None
+    shape, part, order = match.groups()
+    return SampleFormat(datatype, part[0], int(part[1:]), shape == "c", ">" if order == "b" else "<")
+
+
+def bits_per_byte(data: bytes, candidate: SampleFormat) -> float:
+    """What it takes to describe these bytes as radio samples in this format; 8 or more if they are not."""
+    values = candidate.values(data[: len(data) // 16 * 16])
+    with np.errstate(all="ignore"):
+        wild = ~(np.abs(values) < 1e12)
+        sizes = np.abs(values[~wild & (values != 0)] if candidate.kind == "f" else values).astype(float)
+        if len(sizes) == 0:
+            return 8.0
+        step = np.spacing(sizes.astype("f")) if candidate.kind == "f" else 0.5 ** (candidate.bits - 1)
+        scale = sizes.mean() + np.mean(step) / 4  # of a Laplace distribution, which outliers upset little
+        bits = np.minimum(np.log2(2 * scale / step) + sizes / scale / np.log(2), 1.5 * candidate.bits)
+    return float((bits.mean() * (1 - wild.mean()) + 1.5 * candidate.bits * wild.mean()) * 8 / candidate.bits)
+
+
+def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat | None:
+    """A raw format that explains the bytes clearly better than the declared one, or than none."""
+    if len(data) < 1024 or len(set(data[:65536])) < 3:
+        return None
+    costs = {each: bits_per_byte(data, each) for each in RAW.values()}
+    best = min(costs, key=costs.__getitem__)
+    stated = 8.1 if declared is None else costs.get(declared, -1)
+    return best if costs[best] < min(stated - 0.5, 7.7) else None

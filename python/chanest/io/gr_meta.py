@@ -1,0 +1,64 @@
+"""Files of GNU Radio's File Meta Sink, with the headers inline or in a .hdr file beside them."""
+
+from pathlib import Path
+from typing import Any
+
+import pmt
+
+from .formats import SampleFormat
+from .layout import Extent, Layout, seconds_between
+
+_FIXED_BYTES = 149
+_TYPES = {0: ("i", 8), 1: ("i", 16), 2: ("i", 32), 5: ("f", 32), 6: ("f", 64)}  # gr_file_types
+
+
+def is_header(head: bytes) -> bool:
+    return head[:1] in (b"\x07", b"\x09") and b"rx_rate" in head[:_FIXED_BYTES]
+
+
+def read_meta(path: Path, detached: Path | None) -> Layout:
+    extents: list[Extent] = []
+    headers: list[dict[str, Any]] = []
+    size, offset = path.stat().st_size, 0
+    with (detached or path).open("rb") as file:
+        while len(fixed := file.read(_FIXED_BYTES)) == _FIXED_BYTES and is_header(fixed):
+            header = _parse(fixed)
+            if extra := file.read(max(header["strt"] - _FIXED_BYTES, 0)):
+                header = _parse(extra) | header
+            start = offset if detached else file.tell()
+            extents.append(Extent(start, min(header["bytes"], max(size - start, 0)), header["rx_time"], _breaks(headers, header)))
+            headers.append(header)
+            offset += header["bytes"]
+            file.seek(0 if detached else header["bytes"], 1)
+    if not headers:
+        raise ValueError("its GNU Radio header is cut short")
+    if headers[-1]["bytes"] == 0:  # the sink fills that in when it closes
+        extents[-1] = Extent(extents[-1].start, None, extents[-1].time, extents[-1].after_gap)
+
+    first = headers[0]
+    if first["type"] not in _TYPES:
+        raise ValueError(f"its GNU Radio header has item type {first['type']}, which cannot be read")
+    layout = SampleFormat("GNU Radio metadata", *_TYPES[first["type"]], bool(first["cplx"]))
+    frequency = next((each["rx_freq"] for each in headers if "rx_freq" in each), None)
+    channels = max(first["size"] // layout.size, 1)
+    return Layout(path, layout, extents, channels, first["rx_rate"], frequency, (detached,) if detached else ())
+
+
+def _parse(data: bytes) -> dict[str, Any]:
+    try:
+        header = dict(pmt.to_python(pmt.deserialize_str(data)) or {})
+    except (RuntimeError, TypeError, ValueError):
+        raise ValueError("its GNU Radio header is damaged") from None
+    needed = {"strt", "bytes", "rx_time", "rx_rate", "type", "cplx", "size"}
+    if is_header(data) and len(data) == _FIXED_BYTES and not needed <= header.keys():
+        raise ValueError("its GNU Radio header is damaged")
+    return header
+
+
+def _breaks(earlier: list[dict[str, Any]], header: dict[str, Any]) -> bool:
+    if not any(each["bytes"] for each in earlier[-2:]):
+        return False
+    last = earlier[-1]
+    counted = last["bytes"] / max(last["size"], 1)
+    slip = seconds_between(last["rx_time"], header["rx_time"]) * last["rx_rate"] - counted
+    return abs(slip) > 0.5 or header.get("rx_freq") != last.get("rx_freq")

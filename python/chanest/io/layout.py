@@ -1,0 +1,51 @@
+"""What a container says of the samples in it, and what every source of samples gives out."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .formats import SampleFormat
+
+Timestamp = tuple[int, float]  # whole seconds and their fraction, as in an rx_time tag
+
+
+class RecordingWarning(UserWarning):
+    """Something is odd about a recording, which is read all the same."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A stretch of a file that holds only samples."""
+
+    start: int = 0
+    size: int | None = None  # bytes; None for all that is left
+    time: Timestamp | None = None
+    after_gap: bool = False  # or after a retune
+
+
+@dataclass(frozen=True)
+class Layout:
+    path: Path | None  # of the samples; None for standard input
+    format: SampleFormat
+    extents: list[Extent] = field(default_factory=lambda: [Extent()])
+    channels: int = 1
+    rate: float | None = None
+    frequency: float | None = None
+    sidecars: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Chunk:
+    samples: np.ndarray  # channels by samples, complex64
+    after_gap: bool = False  # it does not follow on from the last chunk
+    time: Timestamp | None = None  # of its first sample, where that is newly known
+
+
+def later(time: Timestamp, seconds: float) -> Timestamp:
+    whole, fraction = divmod(time[1] + seconds, 1)
+    return max(time[0] + int(whole), 0), fraction
+
+
+def seconds_between(earlier: Timestamp, time: Timestamp) -> float:
+    return (time[0] - earlier[0]) + (time[1] - earlier[1])

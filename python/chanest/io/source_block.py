@@ -1,0 +1,73 @@
+"""Any recording as a source block."""
+
+from collections.abc import Iterator
+from os import PathLike
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .layout import Chunk, later
+from .recording import Recording
+
+
+class recording_source(gr.sync_block):
+    """One complex stream for each channel of a recording, tagged as a USRP's would be.
+
+    Args:
+        repeat: start again at the end, as after a gap.
+        channels: how many outputs to give, from the first; by default all.
+
+    The other arguments are those of `Recording`.
+    """
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        rate: float | None = None,
+        format: str | None = None,
+        repeat: bool = False,
+        channels: int | None = None,
+    ) -> None:
+        self.recording = Recording(path, rate, format)
+        outputs = self.recording.channels if channels is None else channels
+        if not 1 <= outputs <= self.recording.channels:
+            raise ValueError(f"channels must be from 1 to the {self.recording.channels} in {path}, not {channels}")
+        gr.sync_block.__init__(self, "recording_source", None, [np.complex64] * outputs)
+        self.set_min_output_buffer(2**18)  # each call into Python costs as much as 10,000 samples
+        self._chunks = self._all_chunks(repeat)
+        self._gaps = 0
+        self._waiting = np.zeros((0, 0), np.complex64)
+
+    def _all_chunks(self, repeat: bool) -> Iterator[Chunk]:
+        yield from self.recording.chunks()
+        while repeat and self.recording.length:
+            for index, chunk in enumerate(self.recording.chunks()):
+                yield Chunk(chunk.samples, chunk.after_gap or index == 0, chunk.time)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self._waiting.size == 0:
+            if (chunk := next(self._chunks, None)) is None:
+                return -1
+            self._waiting = chunk.samples
+            for port in range(len(output_items)):
+                for key, value in self._tags(chunk).items():
+                    self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
+        count = min(len(output_items[0]), self._waiting.shape[1])
+        for out, samples in zip(output_items, self._waiting):
+            out[:count] = samples[:count]
+        self._waiting = self._waiting[:, count:]
+        return count
+
+    def _tags(self, chunk: Chunk) -> dict[str, object]:
+        written, rate = self.nitems_written(0), self.recording.rate
+        tags = {}
+        if written == 0:
+            known = {"rx_rate": rate, "rx_freq": self.recording.frequency}
+            tags = {key: pmt.from_double(value) for key, value in known.items() if value}
+        if chunk.time or chunk.after_gap:
+            # A gap of unknown length is given as a second, since a time is how gaps are told.
+            self._gaps += chunk.after_gap
+            whole, fraction = chunk.time or later((self._gaps, 0), written / (rate or 1))
+            tags["rx_time"] = pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
+        return tags

@@ -1,0 +1,101 @@
+"""Training sequences from files: .npy, raw samples, or text as people and spreadsheets save it."""
+
+import codecs
+import re
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from .. import checks
+from ..chanest_python import MAX_TRAINING
+from .formats import RAW, format_named
+
+_MOST_BYTES = 256 * MAX_TRAINING
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?\s*[ij]\b)", re.IGNORECASE)
+
+
+def read_training(path: str | PathLike[str]) -> np.ndarray:
+    """The symbols in a file. Two columns are I and Q; a file of only 0 and 1 is bits, for -1 and 1."""
+    path = Path(path)
+    with path.open("rb") as file:
+        data = file.read(_MOST_BYTES + 1)
+    try:
+        if len(data) > _MOST_BYTES:
+            raise ValueError(f"it is too large: a training has at most {MAX_TRAINING} symbols")
+        symbols = checks.signal("the training", _symbols(_table(path, data)))
+        checks.whole("the training's length", len(symbols), 1, MAX_TRAINING)
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    return symbols
+
+
+def _table(path: Path, data: bytes) -> np.ndarray:
+    if data.startswith(b"\x93NUMPY"):
+        return checks.numeric("the training", np.load(path), (1, 2))
+    layout = format_named(path.suffix)
+    if not layout and (text := _text(data)) is not None:
+        return _parse(text)
+    layout = layout or RAW["cf32"]
+    if len(data) % layout.size:
+        raise ValueError(f"it is neither text nor a whole number of {layout.name} samples")
+    return layout.decode(data)[0]
+
+
+def _symbols(table: np.ndarray) -> np.ndarray:
+    table = table.astype(complex)
+    if table.ndim == 2 and min(table.shape) > 1 and table.shape[1] in (2, 3):
+        first = table[:, 0].real
+        if len(first) > 2 and first[0] in (0, 1) and (np.diff(first) == 1).all():
+            table = table[:, 1:]  # a spreadsheet's row numbers
+    if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1 and not table.imag.any():
+        table = table @ [1, 1j]
+    symbols = table.ravel() if table.imag.any() else table.real.ravel()
+    return 2 * symbols - 1 if set(symbols.tolist()) == {0, 1} else symbols
+
+
+def _text(data: bytes) -> str | None:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not encoding and len(data) > 1 and not (any(data[1::2]) and any(data[::2])):
+        encoding = "utf-16-le" if any(data[::2]) else "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(candidate)
+        except UnicodeError:
+            continue
+        return None if re.search(r"[\x00-\x08\x0e-\x19]", text) else text
+    return None
+
+
+def _parse(text: str) -> np.ndarray:
+    text = re.sub(r"[\"'\[\](){}\x1a\ufeff\u200b]", " ", re.sub(r"[−–]", "-", text))
+    lines = [_IMAGINARY.sub(r"\1", re.split(r"#|%|//", line)[0]) for line in text.splitlines()]
+    body = "\n".join(lines)
+    if ";" in body.replace(";\n", "\n").rstrip("; \n") or "\t" in body.strip():
+        # Where something else parts the values, a comma between digits is a decimal one.
+        lines = [re.sub(r"(?<![\d.,])(\d+),(\d+)(?![\d.]*,)", r"\1.\2", line) for line in lines] if "." not in body else lines
+
+    rows: list[list[complex]] = []
+    for number, line in enumerate(lines, 1):
+        words = re.findall(r"[^\s,;|]+", line)
+        if len(words) == 1 and re.fullmatch(r"[01]{5,}", words[0]):
+            words = list(words[0])
+        try:
+            row = [complex(re.sub(r"(?<=[\d.])\s*[iI]$", "j", word)) for word in words]
+        except ValueError:
+            if rows or not re.search(r"[^\W\deEij]|^\W*[ij]\b", line):
+                raise ValueError(f"line {number} is not a list of numbers: {line.strip()[:40]!r}") from None
+            continue  # a title, or the columns' names
+        if any(re.fullmatch(r"0\d+|\d{5,}", word) for word in words) and "," in line:
+            raise ValueError(f"line {number} seems to have decimal commas; use points: {line.strip()[:40]!r}")
+        rows += [row] if row else []
+    if len({len(row) for row in rows}) == 1:
+        return np.array(rows)
+    if sum(len(row) == 2 for row in rows) > len(rows) / 2:
+        odd = next(row for row in rows if len(row) != 2)
+        raise ValueError(f"most lines hold I and Q, but one holds {len(odd)} values")
+    return np.array([value for row in rows for value in row])

@@ -1,0 +1,45 @@
+"""Simulated recordings for the examples to play, made once and kept in the user's cache."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from . import checks
+from .atsc import simulate as atsc
+from .gsm import simulate as gsm
+from .io.formats import RAW
+from .io.sigmf import write_pair
+
+
+def save_sigmf(path: Path, samples: np.ndarray, rate: float) -> Path:
+    """Samples of about unit power, one row an antenna, as 16-bit SigMF."""
+    return write_pair(path, RAW["cs16"].encode(samples / 8), "ci16_le", rate, len(samples))
+
+
+def _atsc() -> tuple[np.ndarray, float]:
+    signal = atsc.transmit(atsc.numbered_packets(12))
+    return atsc.receive(signal, "brazil-b", 24, carrier_hz=7e3, clock_ppm=12), 6.25e6
+
+
+def _gsm() -> tuple[np.ndarray, float]:
+    signal = gsm.modulate(gsm.carrier_bits(408))
+    return gsm.receive(signal, "ht", 25, fading_hz=5, carrier_hz=-9e3, clock_ppm=10), 1e6
+
+
+_MAKERS = {"atsc": _atsc, "gsm": _gsm}
+
+
+def example_recording(name: str) -> str:
+    """The path of a SigMF recording: "atsc" at 6.25 MS/s, or "gsm" at 1 MS/s."""
+    checks.one_of("name", name, _MAKERS)
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gr-chanest"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="gr-chanest-"))
+    path = folder / f"{name}.sigmf-meta"
+    if not (path.exists() and path.with_suffix(".sigmf-data").exists()):
+        save_sigmf(path, *_MAKERS[name]())
+    return str(path)

@@ -1,0 +1,157 @@
+"""Multipath channels, and the antenna array (28)-(35) of the a-BLUE paper."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..chanest_python import MAX_ANTENNAS
+from ..spectrum import shift
+
+REACH = 24  # samples on each side of a fractional delay
+_GOLDEN_ANGLE = 137.50776
+
+
+@dataclass(frozen=True)
+class Path:
+    """One way from the transmitter. The angles say where it comes from, as in the paper's Fig. 1."""
+
+    delay_us: float = 0
+    loss_db: float = 0
+    phase_deg: float = 0
+    doppler_hz: float = 0
+    azimuth_deg: float = 90  # θ, from the array's axis
+    zenith_deg: float = 90  # φ
+
+    def gains(self, antennas: int = 1, spacing: float = 1) -> np.ndarray:
+        """At each antenna of a uniform line, `spacing` wavelengths apart: (31), (32) and (34)."""
+        azimuth, zenith, phase = np.radians([self.azimuth_deg, self.zenith_deg, self.phase_deg])
+        step = 2 * np.pi * spacing * np.cos(azimuth) * np.sin(zenith)
+        return 10 ** (-self.loss_db / 20) * np.exp(1j * (phase - step * np.arange(antennas)))
+
+
+def _profile(delays_us: ArrayLike, losses_db: ArrayLike, phases_deg: ArrayLike = 0) -> tuple[Path, ...]:
+    """The standards give no directions, so the paths are spread evenly around the array."""
+    columns = np.transpose(np.broadcast_arrays(delays_us, losses_db, phases_deg)).tolist()
+    return tuple(Path(*row, azimuth_deg=90 + _GOLDEN_ANGLE * k) for k, row in enumerate(columns))
+
+
+def _paper_channel() -> tuple[Path, ...]:
+    """Table 1, whose phases follow from the delays and a carrier; ours is 50 symbol rates."""
+    symbols = np.array([-0.957, 0, 3.551, 15.25, 24.032, 29.165, 221.2345, 332.981])
+    gains = np.array([0.7263, 1, 0.6457, 0.9848, 0.7456, 0.8616, 0.615, 0.49])
+    return _profile(symbols * 286 / (4.5 * 684), -20 * np.log10(gains), -360 * (50 * symbols % 1))
+
+
+# The Brazilian test ensembles for digital television, and those of 3GPP TS 45.005, Annex C.
+PROFILES = {
+    "clean": _profile([0], [0]),
+    "brazil-a": _profile([0, 0.15, 2.22, 3.05, 5.86, 5.93], [0, 13.8, 16.2, 14.9, 13.6, 16.4]),
+    "brazil-b": _profile([0, 0.3, 3.5, 4.4, 9.5, 12.7], [0, 12, 4, 7, 15, 22]),
+    "brazil-c": _profile([0, 0.089, 0.419, 1.506, 2.322, 2.799], [2.8, 0, 3.8, 0.1, 2.5, 1.3]),
+    "brazil-d": _profile([0.15, 0.63, 2.22, 3.05, 5.86, 5.93], [0.1, 3.8, 2.6, 1.3, 0, 2.8]),
+    "brazil-e": _profile([0, 1, 2], [0, 0, 0]),
+    "ablue-paper": _paper_channel(),
+    "ra": _profile([0, 0.1, 0.2, 0.3, 0.4, 0.5], [0, 4, 8, 12, 16, 20]),
+    "tu": _profile([0, 0.2, 0.5, 1.6, 2.3, 5], [3, 0, 2, 6, 8, 10]),
+    "ht": _profile([0, 0.1, 0.3, 0.5, 15, 17.2], [0, 1.5, 4.5, 7.5, 8, 17.7]),
+    "eq": _profile(3.2 * np.arange(6), 0),
+}
+
+Channel = str | Sequence[Path] | Sequence[Sequence[float]]
+
+
+def paths_of(channel: Channel) -> tuple[Path, ...]:
+    """The paths of a profile's name, or of rows of `Path`'s arguments."""
+    if isinstance(channel, str):
+        return PROFILES[checks.one_of("channel", channel, PROFILES)]
+    paths = tuple(each if isinstance(each, Path) else Path(*each) for each in channel)
+    checks.finite("channel", [list(vars(path).values()) for path in paths], (1, 2))
+    return paths
+
+
+def composite_taps(
+    channel: Channel,
+    delays: ArrayLike,
+    pulse: Callable[[np.ndarray], np.ndarray],
+    antennas: int = 1,
+    spacing: float = 1,
+) -> np.ndarray:
+    """Eq. (33), antennas by delays. The delays and the pulse's argument are in seconds."""
+    parts = (
+        np.outer(path.gains(antennas, spacing), pulse(np.asarray(delays) - path.delay_us * 1e-6))
+        for path in paths_of(channel)
+    )
+    return np.sum(list(parts), axis=0)
+
+
+def path_filters(
+    channel: Channel, sample_rate: float, antennas: int, spacing: float
+) -> tuple[list[tuple[Path, np.ndarray, np.ndarray]], int]:
+    """Each path with its delay filter and its gains at unit total power; and the filters' lead."""
+    paths = paths_of(channel)
+    antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
+    delays = np.array([path.delay_us for path in paths]) * 1e-6 * checks.positive("sample_rate", sample_rate)
+    checks.within("the longest delay, in samples,", np.abs(delays).max(), 0, 1e6)
+    lead = REACH + max(int(np.ceil(-delays.min())), 0)
+    time = np.arange(lead + max(int(delays.max()), 0) + REACH + 1) - lead - delays[:, None]
+    filters = np.sinc(time) * np.cos(np.pi / 2 * np.clip(time / REACH, -1, 1)) ** 2
+    gains = np.array([path.gains(antennas, spacing) for path in paths])
+    return list(zip(paths, filters, gains / np.linalg.norm(gains[:, 0]))), lead
+
+
+def multipath(
+    signal: ArrayLike,
+    sample_rate: float,
+    channel: Channel,
+    *,
+    antennas: int = 1,
+    spacing: float = 1,
+    fading_hz: float = 0,
+    seed: int | None = None,
+) -> np.ndarray:
+    """A signal through a channel whose paths' powers add up to 1: antennas by samples.
+
+    Args:
+        channel: a name from PROFILES, or paths.
+        spacing: between antennas, in wavelengths.
+        fading_hz: if not 0, each path fades as Rayleigh's law says, with this Doppler spread.
+    """
+    from scipy.signal import oaconvolve
+
+    samples = checks.finite("signal", signal).astype(np.complex64)
+    filters, lead = path_filters(channel, sample_rate, antennas, spacing)
+    random = np.random.default_rng(seed)
+
+    def through(taps: np.ndarray) -> np.ndarray:
+        return oaconvolve(samples, taps.astype(np.complex64))[lead : lead + len(samples)]
+
+    received = np.zeros((antennas, len(samples)), np.complex64)
+    still = np.zeros((antennas, len(filters[0][1])), complex)
+    for path, taps, gains in filters:
+        if not (fading_hz or path.doppler_hz):
+            still += np.outer(gains, taps)
+            continue
+        moving = shift(through(taps), path.doppler_hz / sample_rate)
+        if fading_hz:
+            moving *= _rayleigh(len(samples), fading_hz / sample_rate, random)
+        received += np.outer(gains.astype(np.complex64), moving)
+    if still.any():
+        received += [through(taps) for taps in still]
+    return received
+
+
+def white_noise(shape: tuple[int, ...], power: float, random: np.random.Generator) -> np.ndarray:
+    parts = random.standard_normal((*shape[:-1], 2 * shape[-1]), np.float32)
+    return (parts * np.float32(np.sqrt(power / 2))).view(np.complex64)
+
+
+def _rayleigh(count: int, spread: float, random: np.random.Generator) -> np.ndarray:
+    """Clarke's model: waves of random phase from all around."""
+    waves = 48
+    knots = np.arange(0, count + (step := max(int(0.01 / spread), 1)), step)
+    shifts = spread * np.cos(random.uniform(0, 2 * np.pi, waves))
+    phasors = np.exp(2j * np.pi * (knots[:, None] * shifts + random.random(waves)))
+    return np.interp(np.arange(count), knots, phasors.sum(axis=1) / np.sqrt(waves)).astype(np.complex64)
