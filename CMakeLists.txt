@@ -22,6 +22,13 @@ find_package(pybind11 REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(hwy REQUIRED)
 find_package(FFTW3f REQUIRED)
+
+if(SKBUILD) # a wheel, whose root is site-packages
+    set(GR_PYTHON_DIR .)
+    set(CMAKE_INSTALL_LIBDIR gnuradio/chanest)
+    set(CMAKE_INSTALL_DATADIR ${SKBUILD_DATA_DIR}/share)
+    set(CMAKE_INSTALL_BINDIR ${SKBUILD_SCRIPTS_DIR})
+endif()
 include(GNUInstallDirs)
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${CHANEST_WERROR}>:-Werror>)
@@ -37,6 +44,16 @@ if(CHANEST_BENCH)
     add_subdirectory(bench)
 endif()
 
-install(DIRECTORY include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
-install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/chanest)
+# The build tree looks like an installation to `chanest companion`.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/gnuradio/grc)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/grc ${PROJECT_BINARY_DIR}/share/gnuradio/grc/blocks SYMBOLIC)
+
+install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
+install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/chanest)
+if(NOT SKBUILD)
+    install(DIRECTORY include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+    install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
+    install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
+    install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright)
+    include(cmake/debian_package.cmake)
+endif()

@@ -16,9 +16,11 @@ set_source_files_properties(wavelet/haar_transform.cc wavelet/haar_block.cc
 # The kernels keep vectors in arrays, which sizeless vector types do not allow.
 target_compile_definitions(gnuradio-chanest PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
-set_target_properties(gnuradio-chanest PROPERTIES
-    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
-install(TARGETS gnuradio-chanest EXPORT gnuradio-chanest LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
-install(EXPORT gnuradio-chanest FILE gnuradio-chanestConfig.cmake NAMESPACE gnuradio::
-    DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-chanest)
+install(TARGETS gnuradio-chanest EXPORT targets LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+if(NOT SKBUILD) # a wheel cannot hold the links of a versioned library
+    set_target_properties(gnuradio-chanest PROPERTIES
+        VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+    install(EXPORT targets FILE gnuradio-chanestConfig.cmake NAMESPACE gnuradio::
+        DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-chanest)
+endif()

@@ -5,8 +5,9 @@ build=${CHANEST_BUILD:-$root/build}
 tools=$root/build/tools
 
 run_packages=(
-    cmake g++ gnuradio gnuradio-dev libeigen3-dev libhwy-dev libopenblas0-pthread ninja-build
-    pkgconf pybind11-dev python3-dev python3-matplotlib python3-numpy python3-scipy python3-tqdm
+    cmake g++ gir1.2-gtk-3.0 gnuradio gnuradio-dev libeigen3-dev libfftw3-dev libhwy-dev
+    libopenblas0-pthread ninja-build pkgconf pybind11-dev python3-dev python3-matplotlib
+    python3-numpy python3-scipy python3-tqdm
 )
 test_packages=(
     ffmpeg gr-gsm python3-hypothesis python3-pytest python3-pywt python3-venv

@@ -75,9 +75,9 @@ field_demodulator::summary field_demodulator::demodulate(front_end& input, int s
     for (int block = 0; block < blocks; block++) {
         const int from = block * segments / blocks, to = (block + 1) * segments / blocks;
         int first = ((from + to) * segment_symbols - equalizer.symbols()) / 2;
-        const int overhang = first + equalizer.symbols() - (input.store.end() - d_at.position) / d_at.step;
-        if (overhang > 0) // better to lose the guard than to take missing samples for a change
-            first -= std::min<int>(round_up(overhang, 8), first + equalizer.symbols() - to * segment_symbols);
+        const int spare = first + equalizer.symbols() - equalizer.guard() - to * segment_symbols;
+        if (runs_out(input, equalizer, first))
+            first -= spare / 8 * 8;
         const auto outcome = demodulate_block(input, equalizer, first);
         for (int segment = std::max(from, 1); segment < to; segment++) {
             const int at = segment * segment_symbols - first;
@@ -92,6 +92,11 @@ field_demodulator::summary field_demodulator::demodulate(front_end& input, int s
     d_field ^= 1;
     recentre();
     return {float(symbol_energy / noise), d_unsound < 3};
+}
+
+bool field_demodulator::runs_out(const front_end& input, const turbo_equalizer& equalizer, int first) const
+{
+    return d_at.after(first + equalizer.symbols()).position > input.store.end();
 }
 
 turbo_equalizer::outcome field_demodulator::demodulate_block(front_end& input,
@@ -112,7 +117,8 @@ turbo_equalizer::outcome field_demodulator::demodulate_block(front_end& input,
     for (int attempt = 1;; attempt++) {
         equalizer.set_channel(channel);
         outcome = equalizer.equalise();
-        if (outcome.sure && attempt == 1 && std::exchange(d_may_rest, false))
+        // Samples missing at the end of a run would pass for a change in the channel.
+        if (runs_out(input, equalizer, first) || (outcome.sure && attempt == 1 && std::exchange(d_may_rest, false)))
             return outcome;
         error = equalizer.measure();
         // When the signal is simply too weak, more tries only cost time.

@@ -37,6 +37,7 @@ public:
 private:
     turbo_equalizer& choose_equalizer();
     turbo_equalizer::outcome demodulate_block(front_end& input, turbo_equalizer& equalizer, int first);
+    bool runs_out(const front_end& input, const turbo_equalizer& equalizer, int first) const;
     void note_estimate();
     void recentre();
 

@@ -113,7 +113,8 @@ private:
             return;
         }
 
-        const int segments = std::min<double>((d_input.store.end() - at.position) / at.step / segment_symbols + 0.01, field_segments);
+        // At the end of a run, the codes can make up for a little of the last segment.
+        const int segments = std::min<double>((d_input.store.end() - at.position) / at.step / segment_symbols + 0.25, field_segments);
         const auto summary = d_demodulator.demodulate(d_input, segments, [&](int number, const float* levels, const float* likeliest) {
             d_packets.push(likeliest, field, number, output.packets);
             if (settings.segments) {

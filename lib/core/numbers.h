@@ -23,6 +23,13 @@ inline gr_complex phasor(double turns)
     return gr_complex(std::polar(1.0, 2 * pi * (turns - std::floor(turns))));
 }
 
+//! j to this power.
+constexpr gr_complex quarter_turns(int count)
+{
+    constexpr gr_complex powers[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
+    return powers[count & 3];
+}
+
 inline double energy(const gr_complex* values, size_t count)
 {
     double sum = 0;

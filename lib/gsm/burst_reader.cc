@@ -23,10 +23,9 @@ burst_reader::burst_reader(const gsm_settings& settings)
 void burst_reader::read_turned(const sample_store& store, int antenna, const tuning& at, int first,
                                int count, gr_complex* out)
 {
-    static constexpr gr_complex back[] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
     d_filter.read(store, antenna, at.after(first), count, out);
     for (int i = 0; i < count; i++)
-        out[i] *= back[(first + i) & 3];
+        out[i] *= quarter_turns(-first - i);
 }
 
 std::pair<burst_samples, double> burst_reader::read(const sample_store& store, const tuning& at)

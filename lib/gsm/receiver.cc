@@ -57,8 +57,8 @@ cir estimate_of(const detection& found, double power, const tuning& at_training,
         estimate.snr_db = decibels(found.fit.snr());
         estimate.error_db = decibels(found.fit.error());
     }
-    for (gr_complex& tap : estimate.taps)
-        tap *= std::sqrt(power);
+    for (size_t i = 0; i < estimate.taps.size(); i++) // with the receiver's turning back undone
+        estimate.taps[i] *= float(std::sqrt(power)) * quarter_turns(i % taps - gsm_reach);
     estimate.set_rate(symbol_rate);
     estimate.place(at_training.position, settings.sample_rate);
     return estimate;

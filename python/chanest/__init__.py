@@ -29,8 +29,8 @@ from .cyclo.blocks import (
 )
 from .cyclo.identify import BlindEstimate, IdentificationWarning, estimate_blind, identify_blind
 from .cyclo.schemes import FractionalSampling, Modulation, Repetition
+from .cyclo.search import blind_error
 from .cyclo.statistics import cyclic_correlation
-from .cyclo.trust import blind_error
 from .equalize.blocks import equalizer, equalizer_designer
 from .equalize.design import Equalizer, design_equalizer
 from .estimate.estimator import channel_estimator, estimate_channel, estimate_cir

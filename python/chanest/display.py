@@ -65,9 +65,10 @@ class cir_display(gr.hier_block2):
         self.latest.set_x_axis_units("µs")
         self.latest.enable_grid(True)
         self.latest.set_line_label(0, "CIR")
-        self.latest.set_update_time(1 / UPDATES_A_SECOND)
+        self.latest.set_update_time(0.5 / UPDATES_A_SECOND)
         self.history = qtgui.time_raster_sink_f(POINTS * UPDATES_A_SECOND, history, POINTS, [], [], "", 1, None)
         self.history.set_intensity_range(floor_db, 0)
+        self.history.set_color_map(0, 0)  # multicolour
         self.history.set_x_label("Delay (µs)")
         self.history.set_y_label("Updates")
         self.history.set_y_range(0, history)
@@ -76,7 +77,9 @@ class cir_display(gr.hier_block2):
         self.widget = QtWidgets.QWidget()
         column = QtWidgets.QVBoxLayout(self.widget)
         for sink in self.latest, self.history:
-            column.addWidget(sip.wrapinstance(sink.qwidget(), QtWidgets.QWidget), 1)
+            widget = sip.wrapinstance(sink.qwidget(), QtWidgets.QWidget)
+            widget.setMinimumSize(320, 220)
+            column.addWidget(widget, 1)
 
         self._axis = _Axis()
         self._axis.changed.connect(self._set_span)
@@ -85,7 +88,9 @@ class cir_display(gr.hier_block2):
         self.message_port_register_hier_in("cir")
         self.msg_connect(self, "cir", self._painter, "cir")
         self.msg_connect(self._painter, "row", rows, "pdus")
-        self.connect(rows, blocks.stream_to_vector(gr.sizeof_float, POINTS), self.latest)
+        # The vector sink draws the item after the one it is given, so each row goes twice.
+        twice = blocks.repeat(POINTS * gr.sizeof_float, 2)
+        self.connect(rows, blocks.stream_to_vector(gr.sizeof_float, POINTS), twice, self.latest)
         self.connect(rows, self.history)
 
     def _set_span(self, first_us: float, last_us: float) -> None:

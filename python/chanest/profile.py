@@ -31,6 +31,8 @@ def rms_delay_spread(power: np.ndarray, spacing: float) -> float:
 def band_of(taps: np.ndarray) -> tuple[float, float]:
     """The centre and the width of the band that the taps occupy, in turns a tap."""
     rows = taps.reshape(-1, taps.shape[-1])
+    if rows.shape[1] < 32:  # too few to tell a band's edge from a fade
+        return 0, 1
     size = 4 * rows.shape[1]
     power = np.mean(np.abs(np.fft.fft(rows, size)) ** 2, axis=0)
     smooth = np.fft.ifft(np.fft.fft(power) * np.exp(-((np.fft.fftfreq(size) * size / 12) ** 2))).real

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--symbol-rate", type=options.rate, help="if known; otherwise it is found")
     add("--scheme", default="fractional", help="fractional[:Q] (default), repetition:L or modulation:ALPHA[:GAMMA]")
     add("--degree", type=int, help="one less than the taps (default: the best, up to --max-degree)")
-    add("--max-degree", type=int, default=18, help="default: %(default)s")
+    add("--max-degree", type=int, default=24, help="default: %(default)s")
     add("--interval", type=int, default=200_000, metavar="SYMBOLS", help="for each estimate (default: %(default)s)")
 
 

@@ -29,13 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    from gnuradio import dtv
+    from gnuradio import dtv, gr
+
+    gr.logging().set_default_level(gr.log_levels.err)  # gr-dtv's buffers draw harmless warnings
 
     folder = Path(args.folder)
     folder.mkdir(parents=True, exist_ok=True)
     print(f"Transmitting {FIELDS} fields through {args.channel} at a C/N of {args.cn:g} dB ...", file=sys.stderr)
     sent = simulate.numbered_packets(FIELDS)
-    samples = simulate.receive(simulate.transmit(sent), args.channel, args.cn, carrier_hz=3e3, clock_ppm=5)
+    samples = simulate.receive(np.pad(simulate.transmit(sent), (0, 4096)), args.channel, args.cn, carrier_hz=3e3, clock_ppm=5)
     recording = save_sigmf(folder / "recording", samples, RATE)
     sent = sent[: -simulate.INTERLEAVER_PACKETS]
 

@@ -67,7 +67,7 @@ class blind_identifier(native.blind_identifier):
         interval: int = 100_000,
         averaging: float = 1,
         sample_rate: float = 1,
-        max_degree: int = 12,
+        max_degree: int = 20,
         max_clock_ppm: float = 200,
         carrier_offset: float | None = None,
         symbol_correlation: ArrayLike | None = None,

@@ -54,7 +54,7 @@ class Identifier:
         scheme: Scheme,
         method: str = "refined",
         *,
-        max_degree: int = 12,
+        max_degree: int = 20,
         max_clock_ppm: float = 200,
         carrier_offset: float | None = None,
         symbol_correlation: ArrayLike | None = None,
@@ -90,7 +90,8 @@ class Identifier:
         guess, fit = self._fit(problem, last, hopeless=bool(reason))
         error_db = 0.0 if reason else trust.expected_error_db(fit, fit.guess)
         reason = reason or trust.objection(problem, fit, error_db)
-        if not reason and (error_db := trust.expected_error_db(fit, guess)) > trust.USELESS_DB:
+        error_db = max(error_db, trust.expected_error_db(fit, guess))
+        if not reason and error_db > trust.USELESS_DB:
             reason = f'the {self.method} method is far from the best fit here; use "refined"'
 
         taps = guess.taps * np.sqrt(problem.power)
@@ -102,8 +103,9 @@ class Identifier:
 
         period = self.scheme.period
         origin = guess.origin + period * np.floor((statistics.centre - guess.origin) / period)
-        share = np.clip(problem.signal_share(guess), 1e-6, 1 - 1e-3)
-        found = origin, -1e6 * clock + 0.0, carrier, 10 * np.log10(share / (1 - share))
+        share = problem.signal_share(guess)  # near 1, its own error hides the noise
+        snr_db = 10 * np.log10(share / (1 - share)) if 0 < share < 0.99 else np.nan
+        found = origin, -1e6 * clock + 0.0, carrier, snr_db
         return BlindEstimate(taps, error_db, reason, self.method, *found)
 
     def _without_offsets(self, statistics: Statistics) -> tuple[Problem, float, float]:
@@ -139,7 +141,7 @@ def estimate_blind(
     scheme: Scheme,
     method: str = "refined",
     *,
-    max_degree: int = 12,
+    max_degree: int = 20,
     max_clock_ppm: float = 200,
     carrier_offset: float | None = None,
     symbol_correlation: ArrayLike | None = None,

@@ -9,7 +9,7 @@ from .schemes import Modulation, Scheme
 from .statistics import Statistics
 from .subspace import factor_channel, noise_subspace
 
-MAX_STEPS = 150
+MAX_STEPS = 80
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Problem:
             trial = self.moved(guess, np.linalg.solve(damped, slopes.T @ (self.target - value)))
             trial_value, trial_slopes = self.evaluate(trial, free_colour)
             trial_cost = np.sum((self.target - trial_value) ** 2)
-            settled = abs(cost - trial_cost) <= 1e-4 * cost
+            settled = abs(cost - trial_cost) <= 3e-4 * cost
             if trial_cost < cost:
                 guess, value, slopes, cost = trial, trial_value, trial_slopes, trial_cost
                 damping = max(damping / 10, 1e-13)
@@ -169,7 +169,7 @@ class Problem:
         # Half a period on, the correlations only change sign, which the subspace cannot see.
         turns = [0, self.scheme.period / 2] if self.scheme.period % 2 != 1 else [0]
         scored = (
-            min((self.scaled(Guess(channels[i], origins[i] + turn, colour)) for turn in turns), key=_cost)
+            min((self.scaled(Guess(channels[i], origins[i] + turn, colour)) for turn in turns), key=cost_of)
             for i in np.argsort(misfits)[:12]
         )
         return [guess for guess, _ in scored]
@@ -214,5 +214,5 @@ class Problem:
         return np.r_[0, cycles], without(noise), gains
 
 
-def _cost(scored: tuple[Guess, float]) -> float:
+def cost_of(scored: tuple[Guess, float]) -> float:
     return scored[1]

@@ -1,14 +1,23 @@
 """Finding the best fit: over starting points, delays, degrees and the symbols' colour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .problem import Guess, Problem
+from .problem import Guess, Problem, cost_of
 from .schemes import FractionalSampling
 
 MAX_MEMORY = 3  # symbols over which an unknown colour is looked for
+MAX_MIRRORINGS = 4
 PARAMETER_COST = 5.0  # what a further real parameter must gain, in units of the noise
+
+
+def blind_error(estimate: ArrayLike, channel: ArrayLike) -> float:
+    """Error energy over channel energy at the best scale and delay, which stay unknown."""
+    a, b = np.asarray(estimate), np.asarray(channel)
+    likeness = np.abs(np.correlate(a, b, "full")).max() / (np.linalg.norm(a) * np.linalg.norm(b))
+    return float(max(1 - likeness**2, 0))
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,7 @@ class Fit:
     noise_cost: float  # what the cost would be from noise alone
     freedom: float  # its effective degrees of freedom
     tap_scatter: np.ndarray  # deviations of the taps, whose outer products add up to a covariance
+    rival_distance: float = 0  # to the farthest other guess that fits as well
 
     @classmethod
     def of(cls, problem: Problem, guess: Guess, cost: float, free_colour: bool = True) -> "Fit":
@@ -70,25 +80,41 @@ def best_fit(
 
 
 def best_degree(problem: Problem, max_degree: int, colour: np.ndarray | None) -> Fit:
-    """The fit whose degree leaves the least cost, with a price on each tap."""
+    """Lengthen the channel until it fits, then cut taps from its ends while they are not missed."""
     white = np.zeros(0, complex) if colour is None else colour
-    fits: list[Fit] = []
-    for degree in range(max_degree + 1):
-        hints = tuple(_shifted(fit.guess, 0, degree + 1) for fit in fits[-1:])
-        fits.append(best_fit(problem, degree, white, hints))
-        if len(fits) > 2 and all(fit.explains for fit in fits[-3:]):
+    degree = min(2, max_degree)
+    fit = best_fit(problem, degree, white)
+    while degree < max_degree:
+        added = min(degree // 2 + 1, max_degree - degree)
+        degree += added
+        shorter, fit = fit, best_fit(problem, degree, white, (_shifted(fit.guess, added // 2, degree + 1),))
+        if shorter.explains:
             break
-    unit = max(fits[-1].unit, fits[-1].cost / fits[-1].freedom)
-    best = min(fits, key=lambda fit: fit.cost + 2 * len(fit.guess.taps) * PARAMETER_COST * unit)
-    return best if best.explains else best_fit(problem, len(best.guess.taps) - 1, colour, (best.guess,))
+    if not fit.explains and colour is None:
+        fit = best_fit(problem, degree, None, (fit.guess,))
+
+    guess, cost, free = fit.guess, fit.cost, colour is None
+    price = 2 * PARAMETER_COST * max(fit.unit, fit.cost / fit.freedom)
+    while (size := len(guess.taps) - 1) > 0:
+        cut = min((problem.refined(_shifted(guess, end, size), free) for end in (0, -1)), key=cost_of)
+        if cut[1] > cost + price:
+            break
+        guess, cost = cut
+    return _from_starts(problem, [guess], free)
 
 
 def _from_starts(problem: Problem, starts: list[Guess], free_colour: bool) -> Fit:
-    def refined(guess: Guess) -> tuple[Guess, float]:
-        return problem.refined(guess, free_colour=free_colour)
+    found = [problem.refined(start, free_colour) for start in starts]
+    guess, cost = min(found, key=cost_of)
 
-    found = [refined(start) for start in starts]
-    guess, cost = min(found, key=lambda each: each[1])
+    # Where Table IV has a condition, a zero may be mistaken for a mirror image of itself.
+    if not problem.scheme.always_identifies(len(guess.taps) - 1):
+        for _ in range(MAX_MIRRORINGS):
+            mirrored = sorted(map(problem.scaled, _mirrored(guess, problem.cycles[0])), key=cost_of)
+            found += [problem.refined(each, free_colour) for each, _ in mirrored[:6]]
+            before, (guess, cost) = cost, min(found, key=cost_of)
+            if cost > 0.8 * before:
+                break
 
     # With the origin unknown, a channel with a small tap at one end fits nearly as well a tap
     # later or earlier, and each such delay is a minimum of its own.
@@ -96,22 +122,35 @@ def _from_starts(problem: Problem, starts: list[Guess], free_colour: bool) -> Fi
     for direction in (1, -1):
         moving, limit = guess, cost
         for _ in range(size - 1):
-            moving, moved_cost = refined(_shifted(moving, direction, size))
+            moving, moved_cost = problem.refined(_shifted(moving, direction, size), free_colour)
             found.append((moving, moved_cost))
             if moved_cost > 3 * limit:
                 break
             limit = min(limit, moved_cost)
-    fit = Fit.of(problem, *min(found, key=lambda each: each[1]), free_colour)
+    fit = Fit.of(problem, *min(found, key=cost_of), free_colour)
 
     # Among delays that the noise cannot tell apart, take the one that begins with the samples.
-    def from_start(guess: Guess) -> float:
+    def begins_with_samples(guess: Guess) -> bool:
         period = problem.scheme.period
-        return abs((guess.origin + period / 2) % period - period / 2)
+        return abs((guess.origin + period / 2) % period - period / 2) < 0.3
 
-    tied = [each for each in found if each[1] < fit.cost + 6 * fit.unit and from_start(each[0]) < 0.3]
-    if tied and from_start(fit.guess) >= 0.3:
-        return Fit.of(problem, *min(tied, key=lambda each: each[1]), free_colour)
-    return fit
+    tied = [each for each in found if each[1] <= fit.cost + 6 * fit.unit]
+    chosen = min(tied, key=lambda each: (not begins_with_samples(each[0]), each[1]))
+    rival = max(blind_error(each.taps, chosen[0].taps) for each, _ in tied)
+    return replace(Fit.of(problem, *chosen, free_colour), rival_distance=rival)
+
+
+def _mirrored(guess: Guess, cycle: float) -> list[Guess]:
+    """The channel with one zero, or each set that the cycle links, reflected in the unit circle."""
+    zeros, turn = np.roots(guess.taps), np.exp(2j * np.pi * cycle)
+    zeros = np.where(zeros == 0, 1e-9, zeros)
+    guesses = []
+    for zero in zeros:
+        apart = np.abs(zeros[:, None] / zero - turn ** np.arange(-2, 3)).min(axis=1)
+        for moved, turning in ((zeros == zero, turn), (zeros == zero, 1 / turn), (apart < 0.1, turn)):
+            taps = np.poly(np.where(moved, turning / zeros.conj(), zeros))
+            guesses.append(replace(guess, taps=np.pad(taps, (len(guess.taps) - len(taps), 0)) + 0j))
+    return guesses
 
 
 def _shifted(guess: Guess, later: int, size: int) -> Guess:

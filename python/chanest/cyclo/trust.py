@@ -1,14 +1,14 @@
 """How far a blind estimate can be trusted, and why not when it cannot."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .problem import Guess, Problem
 from .schemes import FractionalSampling
-from .search import Fit
+from .search import Fit, blind_error
 
 USELESS_DB = -8.0  # an expected error above this says nothing of the channel
 MIN_SEGMENTS = 8
+STOP_BAND = 0.02  # of the mean power
 
 
 def absent_cycles(problem: Problem) -> str:
@@ -29,17 +29,11 @@ def absent_cycles(problem: Problem) -> str:
     return "no cyclostationarity at the scheme's cycles: another scheme, noise, or too few samples"
 
 
-def blind_error(estimate: ArrayLike, channel: ArrayLike) -> float:
-    """Error energy over channel energy at the best scale and delay, which stay unknown."""
-    a, b = np.asarray(estimate), np.asarray(channel)
-    likeness = np.abs(np.correlate(a, b, "full")).max() / (np.linalg.norm(a) * np.linalg.norm(b))
-    return float(max(1 - likeness**2, 0))
-
-
 def expected_error_db(fit: Fit, guess: Guess) -> float:
-    """The fit's own error, raised by whatever it leaves unexplained, and the guess's distance."""
-    misfit = max(fit.cost / (fit.noise_cost + 1e-300), 1) if not fit.explains else 1
-    error = np.sum(np.abs(fit.tap_scatter) ** 2) * misfit + blind_error(guess.taps, fit.guess.taps)
+    """The fit's own error, raised by its misfit, its rivals, and the guess's distance from it."""
+    misfit = 1 if fit.explains else 4 * fit.cost / (fit.noise_cost + 1e-300)  # bias does not average
+    error = np.sum(np.abs(fit.tap_scatter) ** 2) * misfit
+    error += fit.rival_distance / 2 + blind_error(guess.taps, fit.guess.taps)
     return float(10 * np.log10(np.clip(error, 1e-30, 1)))
 
 
@@ -48,11 +42,13 @@ def objection(problem: Problem, fit: Fit, error_db: float) -> str:
     degree = len(fit.guess.taps) - 1
     if not problem.scheme.always_identifies(degree) and _shares_a_zero(problem, fit):
         return (
-            "the condition of Table IV fails: the channel has zeros that the cycles turn onto "
-            "each other, or its degree is lower than the one given"
+            "the condition of Table IV fails, or is within the noise of failing: the channel has "
+            "zeros that the cycles turn onto each other"
         )
     if error_db <= USELESS_DB:
         return ""
+    if fit.rival_distance > 0.1:
+        return "two different channels fit equally well: too few samples, or Table IV's condition fails"
     if not fit.explains:
         return f"no channel of degree {degree} fits: it is longer, or the scheme is another"
     if isinstance(problem.scheme, FractionalSampling):
@@ -63,14 +59,16 @@ def objection(problem: Problem, fit: Fit, error_db: float) -> str:
 def _shares_a_zero(problem: Problem, fit: Fit) -> bool:
     """Whether the entries of H(z) vanish together somewhere, as far as the noise lets us tell."""
     taps = fit.guess.taps / np.linalg.norm(fit.guess.taps)
-    k, cycles = np.arange(len(taps)), problem.scheme.signed_cycles
-    turning = np.exp(2j * np.pi * np.outer(cycles, k))
+    if np.percentile(np.abs(np.fft.fft(taps, 256)) ** 2, 30) < STOP_BAND:
+        # A band-limited channel always comes close. The expected error says what that costs.
+        return False
+    k = np.arange(len(taps))
+    turning = np.exp(2j * np.pi * np.outer(problem.scheme.signed_cycles, k))
     for zero in np.roots(taps * turning[0]):
         powers = (1 / zero) ** k if abs(zero) > 1 else zero ** k[::-1]
-        probes = turning * powers / np.linalg.norm(powers)
-        spread = np.linalg.norm(fit.tap_scatter @ probes.T)
-        # In a stop band the entries are small throughout. That costs accuracy, which is measured.
-        slope = np.linalg.norm(probes @ (taps * (k - np.abs(powers) ** 2 @ k / np.linalg.norm(powers) ** 2)))
-        if np.linalg.norm(probes @ taps) < min(3 * spread + 1e-9, 0.03) and not (0.7 < abs(zero) < 1.4 and slope < 0.2):
+        powers /= np.linalg.norm(powers)
+        probes = turning * powers
+        size, spread = np.linalg.norm(probes @ taps), np.linalg.norm(fit.tap_scatter @ probes.T)
+        if size < min(3 * spread + 1e-9, 0.03):
             return True
     return False

@@ -1,6 +1,6 @@
 """The iterative BLUE: Algorithm 1 of the paper."""
 
-from functools import cached_property, partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import linalg
@@ -22,6 +22,43 @@ def blue_step(
     root = linalg.lapack.ztrtri(factor, lower=True, overwrite_c=True)[0]
     matched = model.correlate(covariance.solve(window[:, None]))[:, 0]
     return ((root @ matched).conj() @ root).conj(), float(np.linalg.norm(root) ** 2)
+
+
+def joint_blue_step(
+    model: Model, windows: np.ndarray, channels: np.ndarray, noises: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(42) for all antennas at once.
+
+    The same as estimating the data that they share and taking it out of each, which needs a
+    system no larger for eight antennas than for one.
+    """
+    weights, residual, noise_gain = _without_data(model)
+    precision = np.eye(len(model.edges), dtype=complex) / model.symbol_energy
+    matched = np.zeros(len(model.edges), complex)
+    for channel, window, noise in zip(channels, windows, noises):
+        half = _times_data(residual[:, model.edges], channel)
+        precision += _times_data(half.conj().T, channel) / noise
+        matched += _times_data((residual @ window).conj()[None], channel)[0].conj() / noise
+    factor = linalg.cholesky(precision, lower=True)
+    data = linalg.cho_solve((factor, True), matched)
+
+    leaks = [_times_data(weights[:, model.edges], channel) for channel in channels]
+    taps = windows @ weights.T - [leak @ data for leak in leaks]
+    spread = [linalg.solve_triangular(factor, leak.conj().T, lower=True) for leak in leaks]
+    return taps, noise_gain * noises + [np.linalg.norm(each) ** 2 for each in spread]
+
+
+@lru_cache(maxsize=4)
+def _without_data(model: Model) -> tuple[np.ndarray, np.ndarray, float]:
+    """With noise alone: the weights, the edge rows of the whitened residual, and the gain."""
+    silent = np.zeros(model.taps)
+    noise = Covariance(model, silent, 1)
+    weights = blue_weights(model, silent, 1)
+    picks = np.zeros((model.window, len(model.edges)))
+    picks[model.edges, np.arange(len(model.edges))] = 1
+    rows = noise.solve(picks).conj().T
+    gain = np.trace(np.linalg.inv(noise.information())).real
+    return weights, rows - rows @ model.design.copy() @ weights, gain
 
 
 def solved_ablue(model: Model, snr_db: float, windows: np.ndarray) -> Cir:
@@ -52,7 +89,7 @@ class IterativeBlue:
             noises = self._noise(windows, taps[live])
             kept = threshold(taps[live], errors)
             if self.joint and len(live) > 1 and self.model.taps > 1:
-                taps[live], errors = self._joint_step(windows, kept, noises)
+                taps[live], errors = joint_blue_step(self.model, windows, kept, noises)
             else:
                 steps = [blue_step(self.model, *each) for each in zip(windows, kept, noises)]
                 taps[live], errors = (np.array(part) for part in zip(*steps))
@@ -71,41 +108,6 @@ class IterativeBlue:
         signal = self.model.symbol_energy * _energy(taps)
         measured = np.array(list(map(self._meter.measure, windows, taps)))
         return np.maximum(np.where(np.isnan(measured), signal / self._snr, measured), signal * LEAST_NOISE)
-
-    def _joint_step(
-        self, windows: np.ndarray, channels: np.ndarray, noises: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(42) for all antennas at once.
-
-        The same as estimating the data that they share and taking it out of each, which needs a
-        system no larger for eight antennas than for one.
-        """
-        model, (weights, residual, noise_gain) = self.model, self._without_data
-        precision = np.eye(len(model.edges), dtype=complex) / model.symbol_energy
-        matched = np.zeros(len(model.edges), complex)
-        for channel, window, noise in zip(channels, windows, noises):
-            half = _times_data(residual[:, model.edges], channel)
-            precision += _times_data(half.conj().T, channel) / noise
-            matched += _times_data((residual @ window).conj()[None], channel)[0].conj() / noise
-        factor = linalg.cholesky(precision, lower=True)
-        data = linalg.cho_solve((factor, True), matched)
-
-        leaks = [_times_data(weights[:, model.edges], channel) for channel in channels]
-        taps = windows @ weights.T - [leak @ data for leak in leaks]
-        spread = [linalg.solve_triangular(factor, leak.conj().T, lower=True) for leak in leaks]
-        return taps, noise_gain * noises + [np.linalg.norm(each) ** 2 for each in spread]
-
-    @cached_property
-    def _without_data(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """With noise alone: the weights, the edge rows of the whitened residual, and the gain."""
-        model, silent = self.model, np.zeros(self.model.taps)
-        noise = Covariance(model, silent, 1)
-        weights = blue_weights(model, silent, 1)
-        picks = np.zeros((model.window, len(model.edges)))
-        picks[model.edges, np.arange(len(model.edges))] = 1
-        rows = noise.solve(picks).conj().T
-        gain = np.trace(np.linalg.inv(noise.information())).real
-        return weights, rows - rows @ model.design.copy() @ weights, gain
 
 
 def threshold(taps: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -97,8 +97,8 @@ class Radio:
     def chunks(self, samples: int = 0) -> Iterator[Chunk]:
         """As the radio delivers them, whatever size is asked for."""
         graph, sink = gr.top_block(), _Collector(self.channels, self.rate)
-        self._source.set_min_output_buffer(2**20)
         for channel in range(self.channels):
+            self._source.set_min_output_buffer(channel, 2**20)
             graph.connect((self._source, channel), (sink, channel))
         graph.start()
         try:

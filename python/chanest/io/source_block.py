@@ -34,7 +34,8 @@ class recording_source(gr.sync_block):
         if not 1 <= outputs <= self.recording.channels:
             raise ValueError(f"channels must be from 1 to the {self.recording.channels} in {path}, not {channels}")
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64] * outputs)
-        self.set_min_output_buffer(2**18)  # each call into Python costs as much as 10,000 samples
+        for port in range(outputs):  # each call into Python costs as much as thousands of samples
+            self.set_min_output_buffer(port, 2**18)
         self._chunks = self._all_chunks(repeat)
         self._gaps = 0
         self._waiting = np.zeros((0, 0), np.complex64)

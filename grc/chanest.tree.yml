@@ -1,0 +1,28 @@
+'[Channel Estimation]':
+  - Find:
+      - chanest_delta_correlator_sink
+      - chanest_delta_corr_est
+  - Estimate:
+      - chanest_channel_estimator
+      - chanest_blind_identifier
+      - chanest_cyclic_correlator
+  - Transmit for Blind:
+      - chanest_cyclic_modulator
+      - chanest_cyclic_demodulator
+      - chanest_repetition_encoder
+      - chanest_repetition_decoder
+  - Equalise:
+      - chanest_equalizer
+      - chanest_equalizer_designer
+  - Receive:
+      - chanest_atsc_rx
+      - chanest_atsc_demodulator
+      - chanest_gsm_receiver
+  - Haar:
+      - chanest_haar
+      - chanest_inverse_haar
+  - Sources and Sinks:
+      - chanest_multipath_channel
+      - chanest_recording_source
+      - chanest_cir_log_sink
+      - chanest_cir_display

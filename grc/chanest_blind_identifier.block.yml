@@ -1,0 +1,108 @@
+id: chanest_blind_identifier
+label: Blind Identifier
+flags: [python]
+
+parameters:
+  - id: scheme
+    label: Scheme
+    dtype: enum
+    default: modulation
+    options: [modulation, repetition, fractional]
+    option_labels: [Modulation, Repetition, Fractional sampling]
+  - id: alpha
+    label: Alpha
+    dtype: real
+    default: 51 / 360
+    hide: ${ 'none' if scheme == 'modulation' else 'all' }
+  - id: gamma
+    label: Gamma
+    dtype: real
+    default: '0.5'
+    hide: ${ 'none' if scheme == 'modulation' else 'all' }
+  - id: block_length
+    label: Block Length
+    dtype: int
+    default: '8'
+    hide: ${ 'none' if scheme == 'repetition' else 'all' }
+  - id: q
+    label: Samples per Symbol
+    dtype: int
+    default: '3'
+    hide: ${ 'none' if scheme == 'fractional' else 'all' }
+  - id: degree
+    label: Degree
+    dtype: int
+    default: '4'
+  - id: method
+    label: Method
+    dtype: enum
+    default: refined
+    options: [refined, subspace, standard]
+    option_labels: [Refined, Subspace, 'Standard, with the zero cycle']
+    hide: part
+  - id: interval
+    label: Interval (samples)
+    dtype: int
+    default: '100000'
+  - id: averaging
+    label: Averaging
+    dtype: real
+    default: '1'
+    hide: part
+  - id: max_clock_ppm
+    label: Clock Error up to (ppm)
+    dtype: real
+    default: '200'
+    hide: part
+  - id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+
+inputs:
+  - domain: stream
+    dtype: complex
+
+outputs:
+  - domain: message
+    id: cir
+    optional: true
+  - domain: message
+    id: status
+    optional: true
+
+asserts:
+  - ${ -1 <= degree <= 64 }
+  - ${ interval >= 1024 }
+  - ${ 0.01 <= averaging <= 1 }
+  - ${ q >= 3 }
+  - ${ block_length >= 2 }
+  - ${ gamma > 0 }
+  - ${ sample_rate > 0 }
+
+templates:
+  imports: from gnuradio import chanest
+  make: |-
+    chanest.blind_identifier(
+        ${degree} if ${degree} >= 0 else None,
+    % if scheme == 'modulation':
+        chanest.Modulation(${alpha}, ${gamma}),
+    % elif scheme == 'repetition':
+        chanest.Repetition(${block_length}),
+    % else:
+        chanest.FractionalSampling(${q}),
+    % endif
+        '${method}', interval=${interval}, averaging=${averaging}, max_clock_ppm=${max_clock_ppm},
+        sample_rate=${sample_rate})
+
+documentation: |-
+  Identifies the channel with no training, up to a complex scale, in noise and jammers of any
+  colour.
+
+  Degree is one less than the taps; -1 chooses it. Averaging is the newest interval's weight: 1
+  for block averages, less for exponential ones.
+
+  Each interval gives a status message. Where the channel cannot be identified it holds the
+  reason, and no CIR is sent.
+
+file_format: 1

@@ -1,0 +1,92 @@
+import contextlib
+import os
+import signal
+import subprocess
+
+import flow
+import numpy as np
+import pytest
+from gnuradio.chanest.io.formats import RAW
+from gnuradio.chanest.spectrum import shift
+
+CALLS = {"atsc": ["--rate", "6.25M"], "gsm": ["--rate", "1M"], "sound": ["--rate", "1M", "--training", "pn511"], "blind": ["--rate", "1M"]}
+
+
+@pytest.mark.parametrize("command", CALLS)
+@pytest.mark.parametrize(("samples", "words"), [([], "empty"), (np.zeros(50_000), "all zeros"), (np.full(50_000, np.nan), "NaN"), (np.ones(50_000), "all the same"), (None, "only noise")], ids=lambda value: value if isinstance(value, str) else "")
+def test_no_result_has_a_reason(files, tmp_path, command, samples, words):
+    path = files / "noise.cf32" if samples is None else tmp_path / "a.cf32"
+    if samples is not None:
+        np.array(samples, np.complex64).tofile(path)
+    assert words in flow.command(command, path, *CALLS[command], status=1).stderr
+
+
+@pytest.mark.parametrize(("true", "declared"), [("cf32", "cs16"), ("cs8", "cf32"), ("cs16", "cu8")])
+def test_a_wrong_format_is_named(files, tmp_path, true, declared):
+    (tmp_path / "a.dat").write_bytes(RAW[true].encode(np.fromfile(files / "atsc.cf32", np.complex64)))
+    assert f"Try --format {true}" in flow.command("atsc", tmp_path / "a.dat", "--format", declared, *CALLS["atsc"], status=1).stderr
+
+
+@pytest.mark.parametrize(("command", "name", "declared", "words"), [("atsc", "atsc10", "6.25M", "--rate 1e+07"), ("atsc", "atsc", "10M", "--rate 6.25e+06"), ("gsm", "gsm", "2M", "--rate 1")])
+def test_a_wrong_rate_is_named(files, command, name, declared, words):
+    assert words in flow.command(command, files / f"{name}.cf32", "--rate", declared, status=1).stderr
+
+
+def test_off_centre_and_clipped(files, tmp_path):
+    shift(np.fromfile(files / "atsc10.cf32", np.complex64), 0.15).tofile(tmp_path / "a.cf32")
+    assert "--offset 1.5" in flow.command("atsc", tmp_path / "a.cf32", "--rate", "10M", status=1).stderr
+    (tmp_path / "b.cs16").write_bytes(RAW["cs16"].encode(9 * np.fromfile(files / "noise.cf32", np.complex64)))
+    assert "clipped" in flow.command("atsc", tmp_path / "b.cs16", "--rate", "10M", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("atsc missing.cf32 --rate 8M", "missing.cf32: No such file"), ("atsc . --rate 8M", "directory"), ("gsm gsm.cf32", "--rate"),
+        ("gsm gsm.cf32 --rate fast", "not a number"), ("gsm gsm.cf32 --rate 100k", "from 270833"), ("atsc atsc.cf32 --rate 2M", "from 6e+06"),
+        ("gsm gsm.cf32 --rate 1M --offset 2M", "within the recording"), ("gsm gsm.cf32 --rate 1M --format mp3", "format must be"),
+        ("gsm gsm.cf32 --rate 1M --plot a.doc", "must end in"), ("gsm gsm.cf32 --rate 1M -o no/a", "folder does not exist"),
+        ("gsm gsm.cf32 --rate 1M -o a.npy --cir a.npy", "also another output"), ("gsm gsm.cf32 --rate 1M -o /dev/full", "disk is full"),
+        ("atsc a a a a a --rate 8M", "from 1 to 4"), ("atsc uhd: --rate 8M", "needs --rate and --freq"), ("show gsm.cf32", "not a CIR log"),
+        ("sound sound.cf32 --rate 1M --training pn31 --postcursors 40", "too short"), ("sound sound.cf32 --rate 1M --training lte", "the names are"),
+        ("sound sound.cf32 --rate 1M --training pn511 --postcursors 999999999", "from 0 to 2047"), ("sound sound.cf32 --rate 1M --training pn511 --delta -1", "delta must be"),
+        ("blind sound.cf32 --rate 1M --scheme magic", "--scheme must be"), ("blind sound.cf32 --rate 1M --degree 9999", "from 0 to 64"),
+    ],
+)  # fmt: skip
+def test_a_bad_call_is_explained(files, arguments, words):
+    assert words in flow.command(*arguments.split(), cwd=files, status=2).stderr
+
+
+@pytest.mark.parametrize("option", ["-o", "--cir"])
+def test_an_output_that_is_an_input_is_refused(files, tmp_path, option):
+    os.symlink(files / "gsm.cf32", tmp_path / "link")
+    size = (files / "gsm.cf32").stat().st_size
+    assert "also an input" in flow.command("gsm", files / "gsm.cf32", "--rate", "1M", option, tmp_path / "link", status=2).stderr
+    assert (files / "gsm.cf32").stat().st_size == size
+
+
+def test_a_closed_pipe_is_explained(files):
+    call = [flow.CHANEST, "atsc", files / "atsc.cf32", *CALLS["atsc"], "-o", "-"]
+    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read().strip().endswith(b"has closed the pipe") and process.wait() == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_stopped_in_mid_run_the_files_are_whole(files, tmp_path, number):
+    log, bursts = tmp_path / "c.npy", tmp_path / "a.bursts"
+
+    def logged():
+        with contextlib.suppress(OSError, ValueError, EOFError):
+            return len(np.load(log))
+
+    call = [flow.CHANEST, "gsm", "-", "--rate", "1M", "--offset", "0", "--cir", log, "-o", bursts]
+    with subprocess.Popen(call, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdin.write((files / "gsm.cf32").read_bytes())
+        process.stdin.flush()
+        flow.wait_until(lambda: (logged() or 0) > 300)
+        seen = logged()
+        process.send_signal(number)
+        assert process.wait(60) == (-number if number == signal.SIGKILL else 0)
+        assert (b"BSIC" in process.stdout.read()) == (number != signal.SIGKILL)
+    assert logged() >= seen and bursts.stat().st_size % 174 == 0

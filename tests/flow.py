@@ -1,0 +1,76 @@
+"""Running blocks in real flowgraphs, and the command in a process of its own."""
+
+import json
+import os
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pmt
+from gnuradio import blocks, chanest, gr
+
+ROOT = Path(__file__).parents[1]
+BUILD = Path(os.environ.get("CHANEST_BUILD", ROOT / "build"))
+CHANEST = BUILD / "bin/chanest"
+_LETTERS = {"complex64": "c", "float32": "f", "int16": "s", "int32": "i", "uint8": "b"}
+
+
+def tag(offset, key, value=pmt.PMT_T):
+    return gr.tag_utils.python_to_tag((int(offset), pmt.intern(key), value, pmt.PMT_F))
+
+
+def time_tag(offset, seconds):
+    value = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
+    return tag(offset, "rx_time", value)
+
+
+@dataclass
+class Result:
+    out: np.ndarray
+    tags: list
+    messages: dict
+
+    @property
+    def estimates(self):
+        return [chanest.Cir.from_pdu(message) for message in self.messages["cir"]]
+
+
+def run(block, samples, *, out=None, ports=(), tags=(), buffer=None):
+    """Feed the rows to a block, at most `buffer` items a call, until run() returns."""
+    graph, stores = gr.top_block(), {port: blocks.message_debug() for port in ports}
+    for index, row in enumerate(np.atleast_2d(samples)):
+        row = row.astype({"complex128": "complex64", "float64": "float32"}.get(row.dtype.name, row.dtype))
+        source = getattr(blocks, f"vector_source_{_LETTERS[row.dtype.name]}")(row.tolist(), False, 1, tags)
+        if buffer:
+            source.set_max_noutput_items(buffer)
+        graph.connect(source, (block, index))
+    sink = getattr(blocks, f"vector_sink_{_LETTERS[out]}")() if out else None
+    if sink:
+        graph.connect(block, sink)
+    for port, store in stores.items():
+        graph.msg_connect(block, port, store, "store")
+    graph.run(buffer or 10**7)
+    messages = {port: [store.get_message(i) for i in range(store.num_messages())] for port, store in stores.items()}
+    found = [(each.offset, str(each.key), pmt.to_python(each.value)) for each in sink.tags()] if sink else []
+    return Result(np.array(sink.data() if sink else [], out), found, messages)
+
+
+def command(*arguments, status=0, **options):
+    done = subprocess.run([CHANEST, *map(str, arguments)], capture_output=True, timeout=300, **options)
+    done.stderr = done.stderr.decode()
+    assert "Traceback" not in done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def summary(*arguments, **options):
+    return json.loads(command(*arguments, "--json", **options).stdout)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)

@@ -1,0 +1,58 @@
+import flow
+import numpy as np
+import pytest
+from gnuradio import blocks, chanest, gr
+from gnuradio.chanest.io.cir_log import CirLog, to_records
+from gnuradio.chanest.io.digest import Digest
+
+ESTIMATE = chanest.Cir([[1, 2j], [3, 4]], -1e-6, 5e-7, 2**40, 0.25, (1767225600, 0.5), "ablue+data", 20, -30, 2e6)
+
+
+def test_a_message_and_a_record_hold_everything(tmp_path):
+    log = CirLog(tmp_path / "a.npy")
+    assert len(np.load(log.path)) == 0
+    for count in 1, 2:
+        log.append(to_records([chanest.Cir.from_pdu(ESTIMATE.to_pdu())]))
+        assert len(np.load(log.path)) == count  # while it is still open
+    record = np.load(log.path)[1]
+    for name in "taps", "first_delay", "spacing", "sample", "fraction", "method", "snr_db", "error_db", "sample_rate":
+        np.testing.assert_array_equal(record[name], getattr(ESTIMATE, name))
+    assert (record["version"], record["time_seconds"], record["time_fraction"]) == (1, *ESTIMATE.time)
+
+
+def test_version_1_as_stored_still_opens():
+    (record,) = chanest.read_cir_log(flow.ROOT / "tests/io/log-version-1.npy")
+    assert record.tobytes() == to_records([ESTIMATE]).tobytes()
+
+
+def test_sink_logs_every_estimate_and_starts_anew_for_another_shape(tmp_path):
+    training = chanest.m_sequence(63)
+    graph, finder, sink = gr.top_block(), chanest.delta_correlator_sink(training), chanest.cir_log_sink(tmp_path / "a.npy")
+    graph.connect(blocks.vector_source_c(np.tile(training, 300) + 0j), finder)
+    graph.msg_connect(finder, "cir", sink, "cir")
+    graph.run()
+    sink.handle(ESTIMATE)
+    assert np.load(tmp_path / "a.npy")["sample"].tolist() == list(range(0, 300 * 63, 63))
+    assert len(np.load(tmp_path / "a.1.npy")) == 1
+
+
+def test_cut_newer_and_foreign_files(tmp_path):
+    path, records = tmp_path / "a.npy", to_records([ESTIMATE] * 3)
+    np.save(path, records)
+    path.write_bytes(path.read_bytes()[:-5])
+    with pytest.warns(UserWarning, match="2 of its 3"):
+        assert len(chanest.read_cir_log(path)) == 2
+    records["version"] = 2
+    for content, words in (records, "version 2"), (np.ones(3), "not a CIR log"):
+        np.save(path, content)
+        with pytest.raises(ValueError, match=words):
+            chanest.read_cir_log(path)
+
+
+def test_digest_stays_small_and_evenly_spaced():
+    digest, records = Digest(), to_records([ESTIMATE] * 5000)
+    records["sample"] = np.arange(5000)
+    for batch in np.array_split(records, 37):
+        digest.add(batch)
+    assert digest.kept["sample"].tolist() == list(range(0, 5000, 16))
+    assert digest.power.tolist() == [5, 10]

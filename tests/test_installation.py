@@ -1,0 +1,36 @@
+import ast
+import json
+import subprocess
+
+import flow
+import pytest
+
+# Each may import from its own floor and those before it.
+FLOORS = [
+    {"chanest_python", "checks", "messages", "profile", "sequences", "spectrum"},
+    {"correlate", "cyclo", "display", "equalize", "estimate", "io", "simulate", "wavelet"},
+    {"atsc", "gsm"},
+    {"presets", "samples", "sounder"},
+    {"__init__", "cli"},
+]
+
+
+@pytest.mark.external
+def test_installs_to_any_prefix(tmp_path):
+    subprocess.run(["cmake", "--install", flow.BUILD, "--prefix", tmp_path / "any"], check=True, capture_output=True)
+    call = [tmp_path / "any/bin/chanest", "doctor", "--json"]
+    found = json.loads(subprocess.run(call, env={"HOME": str(tmp_path)}, cwd="/", check=True, capture_output=True).stdout)
+    assert found["bindings"] and found["package"].startswith(str(tmp_path))
+    (module,) = (tmp_path / "any").rglob("chanest_python*.so")
+    assert str(flow.BUILD) not in subprocess.run(["ldd", module], capture_output=True, text=True).stdout
+
+
+def test_imports_run_downward():
+    package = flow.ROOT / "python/chanest"
+    floor = {name: level for level, names in enumerate(FLOORS) for name in names}
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module] if node.module else [each.name for each in node.names]:
+                    assert floor[name.split(".")[0]] <= floor[parts[0]], f"{path} imports {name}"
