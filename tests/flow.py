@@ -41,8 +41,12 @@ def run(block, samples, *, out=None, ports=(), tags=(), buffer=None):
     """Feed the rows to a block, at most `buffer` items a call, until run() returns."""
     graph, stores = gr.top_block(), {port: blocks.message_debug() for port in ports}
     for index, row in enumerate(np.atleast_2d(samples)):
-        row = row.astype({"complex128": "complex64", "float64": "float32"}.get(row.dtype.name, row.dtype))
-        source = getattr(blocks, f"vector_source_{_LETTERS[row.dtype.name]}")(row.tolist(), False, 1, tags)
+        row = row.astype(
+            {"complex128": "complex64", "float64": "float32"}.get(row.dtype.name, row.dtype)
+        )
+        source = getattr(blocks, f"vector_source_{_LETTERS[row.dtype.name]}")(
+            row.tolist(), False, 1, tags
+        )
         if buffer:
             source.set_max_noutput_items(buffer)
         graph.connect(source, (block, index))
@@ -52,13 +56,22 @@ def run(block, samples, *, out=None, ports=(), tags=(), buffer=None):
     for port, store in stores.items():
         graph.msg_connect(block, port, store, "store")
     graph.run(buffer or 10**7)
-    messages = {port: [store.get_message(i) for i in range(store.num_messages())] for port, store in stores.items()}
-    found = [(each.offset, str(each.key), pmt.to_python(each.value)) for each in sink.tags()] if sink else []
+    messages = {
+        port: [store.get_message(i) for i in range(store.num_messages())]
+        for port, store in stores.items()
+    }
+    found = (
+        [(each.offset, str(each.key), pmt.to_python(each.value)) for each in sink.tags()]
+        if sink
+        else []
+    )
     return Result(np.array(sink.data() if sink else [], out), found, messages)
 
 
 def command(*arguments, status=0, **options):
-    done = subprocess.run([CHANEST, *map(str, arguments)], capture_output=True, timeout=300, **options)
+    done = subprocess.run(
+        [CHANEST, *map(str, arguments)], capture_output=True, timeout=300, **options
+    )
     done.stderr = done.stderr.decode()
     assert "Traceback" not in done.stderr
     assert done.returncode == status, done.stderr

@@ -46,7 +46,9 @@ def vsb_window(rng, taps, snr_db):
     for row in taps:
         filtered = np.fft.ifft(np.fft.fft(noise(rng, 4096)) * np.sqrt(shape))[:1182]
         power = atsc.SYMBOL_ENERGY * np.sum(np.abs(row) ** 2) / 2  # the pulse's energy is 2
-        rows.append(np.convolve(symbols, row, "valid") + filtered * np.sqrt(power / 10 ** (snr_db / 10)))
+        rows.append(
+            np.convolve(symbols, row, "valid") + filtered * np.sqrt(power / 10 ** (snr_db / 10))
+        )
     return np.array(rows)
 
 
@@ -62,7 +64,10 @@ def blind_signal(rng, channel, scheme, symbols, snr_db=10, coloured=True, colour
     elif jammer == "qpsk":  # 2.3 samples a symbol
         qpsk, time = 1j ** rng.integers(0, 4, len(x) + 20), n / 2.3
         nearest = time.astype(int)
-        x += np.sqrt(power) * sum(qpsk[nearest + k] * chanest.root_raised_cosine(time - nearest - k + 4, 0.35) for k in range(10))
+        x += np.sqrt(power) * sum(
+            qpsk[nearest + k] * chanest.root_raised_cosine(time - nearest - k + 4, 0.35)
+            for k in range(10)
+        )
     return x
 
 
@@ -74,7 +79,9 @@ def gsm_errors(bursts, sent, first_frame=0):
     wrong = np.full(normal.shape, np.nan)
     for frame, slot, bits in bursts:
         if 0 <= frame - first_frame < len(sent):
-            wrong[frame - first_frame, slot] = np.mean((bits != sent[frame - first_frame, slot])[gsm.PAYLOAD])
+            wrong[frame - first_frame, slot] = np.mean(
+                (bits != sent[frame - first_frame, slot])[gsm.PAYLOAD]
+            )
     return np.mean(~np.isnan(wrong[normal])), np.nan_to_num(wrong[normal], nan=0.5).mean()
 
 

@@ -17,12 +17,23 @@ FLOORS = [
 
 @pytest.mark.external
 def test_installs_to_any_prefix(tmp_path):
-    subprocess.run(["cmake", "--install", flow.BUILD, "--prefix", tmp_path / "any"], check=True, capture_output=True)
+    subprocess.run(
+        ["cmake", "--install", flow.BUILD, "--prefix", tmp_path / "any"],
+        check=True,
+        capture_output=True,
+    )
     call = [tmp_path / "any/bin/chanest", "doctor", "--json"]
-    found = json.loads(subprocess.run(call, env={"HOME": str(tmp_path)}, cwd="/", check=True, capture_output=True).stdout)
+    found = json.loads(
+        subprocess.run(
+            call, env={"HOME": str(tmp_path)}, cwd="/", check=True, capture_output=True
+        ).stdout
+    )
     assert found["bindings"] and found["package"].startswith(str(tmp_path))
     (module,) = (tmp_path / "any").rglob("chanest_python*.so")
-    assert str(flow.BUILD) not in subprocess.run(["ldd", module], capture_output=True, text=True).stdout
+    assert (
+        str(flow.BUILD)
+        not in subprocess.run(["ldd", module], capture_output=True, text=True).stdout
+    )
 
 
 def test_imports_run_downward():

@@ -14,12 +14,19 @@ def sgn(x, delta=0):
 def delta_sums(received, training, delta, sps=1):
     """N times eq. (4)."""
     spread = np.kron(sgn(training), np.arange(sps) == 0)[: (len(training) - 1) * sps + 1]
-    return np.correlate(sgn(received, delta), spread, "valid") if len(received) >= len(spread) else np.zeros(0)
+    return (
+        np.correlate(sgn(received, delta), spread, "valid")
+        if len(received) >= len(spread)
+        else np.zeros(0)
+    )
 
 
 def design_matrix(training, taps, mean=0):
     """A of (11)."""
-    return linalg.toeplitz(np.r_[training, np.zeros(taps - 1)], np.r_[training[0], np.zeros(taps - 1)]) + mean
+    return (
+        linalg.toeplitz(np.r_[training, np.zeros(taps - 1)], np.r_[training[0], np.zeros(taps - 1)])
+        + mean
+    )
 
 
 def data_matrix(channel, symbols):

@@ -8,7 +8,8 @@
 
 #include <random>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 using namespace kernel::atsc;
 
@@ -16,7 +17,8 @@ static gr::io_signature::sptr outputs_for(const kernel::atsc_settings& settings)
 {
     if (!settings.segments)
         return gr::io_signature::make(1, 1, 1);
-    return gr::io_signature::makev(2, 2, std::vector<int>{segment_symbols * sizeof(float), sizeof(dtv::plinfo)});
+    return gr::io_signature::makev(
+        2, 2, std::vector<int>{segment_symbols * sizeof(float), sizeof(dtv::plinfo)});
 }
 
 atsc_receiver::sptr atsc_receiver::make(const kernel::atsc_settings& settings)
@@ -25,9 +27,11 @@ atsc_receiver::sptr atsc_receiver::make(const kernel::atsc_settings& settings)
 }
 
 atsc_receiver::atsc_receiver(const kernel::atsc_settings& settings)
-    : stream_block(settings.segments ? "atsc_demodulator" : "atsc_rx", antenna_inputs(settings.antennas, 4),
-                   outputs_for(settings), settings.sample_rate),
-      d_receiver(settings), d_gives_segments(settings.segments)
+    : stream_block(settings.segments ? "atsc_demodulator" : "atsc_rx",
+                   antenna_inputs(settings.antennas, 4), outputs_for(settings),
+                   settings.sample_rate),
+      d_receiver(settings),
+      d_gives_segments(settings.segments)
 {
     message_port_register_out(cir_port());
     message_port_register_out(status_port());
@@ -69,10 +73,7 @@ void atsc_receiver::flush()
 }
 
 // gr-dtv's trellis decoder takes twelve segments at a time.
-void atsc_receiver::finish()
-{
-    pad_segments(12);
-}
+void atsc_receiver::finish() { pad_segments(12); }
 
 void atsc_receiver::deliver()
 {

@@ -2,14 +2,17 @@
 
 #include "core/numbers.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 constexpr int symbols = 2048, samples = samples_of(symbols), edge = band_edge * symbols;
 } // namespace
 
 float pulse_shape(double frequency)
 {
-    return std::sin(pi / 2 * std::clamp((band_edge - std::abs(frequency)) / (rolloff / 2), 0.0, 1.0));
+    return std::sin(pi / 2 *
+                    std::clamp((band_edge - std::abs(frequency)) / (rolloff / 2), 0.0, 1.0));
 }
 
 void wrap_taps(const gr_complex* taps, aligned<gr_complex>& block, size_t size)
@@ -21,11 +24,16 @@ void wrap_taps(const gr_complex* taps, aligned<gr_complex>& block, size_t size)
 
 void unwrap_taps(const aligned<gr_complex>& block, size_t size, gr_complex* taps)
 {
-    std::copy_n(block.begin(), channel_taps - early_taps, std::copy_n(&block[size - early_taps], early_taps, taps));
+    std::copy_n(block.begin(), channel_taps - early_taps,
+                std::copy_n(&block[size - early_taps], early_taps, taps));
 }
 
 tap_converter::tap_converter()
-    : d_samples(samples), d_symbols(symbols), d_time(symbols), d_sample_bins(samples), d_symbol_bins(symbols)
+    : d_samples(samples),
+      d_symbols(symbols),
+      d_time(symbols),
+      d_sample_bins(samples),
+      d_symbol_bins(symbols)
 {
 }
 
@@ -51,7 +59,8 @@ Eigen::ArrayXcf tap_converter::composite(const Eigen::ArrayXcf& taps, int first,
         d_symbol_bins[modulo(k + symbols / 4, symbols)] =
             d_sample_bins[modulo(k, samples)] * (pulse_shape(double(k) / symbols) / samples);
     d_symbols.inverse(d_symbol_bins, d_time);
-    return Eigen::ArrayXcf::NullaryExpr(count, [&](Eigen::Index i) { return d_time[modulo(first + i, symbols)]; });
+    return Eigen::ArrayXcf::NullaryExpr(
+        count, [&](Eigen::Index i) { return d_time[modulo(first + i, symbols)]; });
 }
 
 Eigen::ArrayXcf tap_converter::from_paths(const Eigen::ArrayXcf& gains, int first)
@@ -62,8 +71,9 @@ Eigen::ArrayXcf tap_converter::from_paths(const Eigen::ArrayXcf& gains, int firs
     d_symbols.forward(d_time, d_symbol_bins);
     std::fill(d_sample_bins.begin(), d_sample_bins.end(), 0);
     for (int k = -edge; k <= edge; k++) // a path of gain 1 has a composite pulse that peaks at 1
-        d_sample_bins[modulo(k, samples)] = d_symbol_bins[modulo(k + symbols / 4, symbols)] *
-                                            float(pulse_shape(double(k) / symbols) * 2 / symbols_a_sample);
+        d_sample_bins[modulo(k, samples)] =
+            d_symbol_bins[modulo(k + symbols / 4, symbols)] *
+            float(pulse_shape(double(k) / symbols) * 2 / symbols_a_sample);
     return transform_back();
 }
 
@@ -71,7 +81,8 @@ Eigen::ArrayXcf tap_converter::delay_slope(const Eigen::ArrayXcf& taps)
 {
     transform(taps);
     for (int k = -samples / 2; k < samples / 2; k++)
-        d_sample_bins[modulo(k, samples)] *= gr_complex(0, std::abs(k) <= edge ? -2 * pi * k / samples : 0);
+        d_sample_bins[modulo(k, samples)] *=
+            gr_complex(0, std::abs(k) <= edge ? -2 * pi * k / samples : 0);
     return transform_back();
 }
 

@@ -9,7 +9,8 @@
 
 #include <Eigen/Core>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 using tap_array = Eigen::Array<gr_complex, Eigen::Dynamic, Eigen::Dynamic>; //!< taps by antennas
 

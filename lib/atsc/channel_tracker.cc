@@ -4,11 +4,13 @@
 
 #include <utility>
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
-constexpr float clear_tap = 7;     // times the noise in a tap's error; noise alone seldom gets there
-constexpr float clear_error = 60;  // the same for all clear taps together
+constexpr float clear_tap = 7;    // times the noise in a tap's error; noise alone seldom gets there
+constexpr float clear_error = 60; // the same for all clear taps together
 constexpr float usual_block = 11648; // symbols; the gains below are for blocks of this length
 
 } // namespace
@@ -73,7 +75,8 @@ channel_tracker::correction channel_tracker::update(const tap_array& measured,
     skew /= energy; // a delay also turns a channel whose power lies off the centre
     slope -= d_state.taps * gr_complex(0, skew);
     for (int a = 0; a < antennas; a++) {
-        along += (slope.col(a).conjugate() * (aligned.col(a) - d_state.taps.col(a))).sum().real() / error.variance[a];
+        along += (slope.col(a).conjugate() * (aligned.col(a) - d_state.taps.col(a))).sum().real() /
+                 error.variance[a];
         steepness += slope.col(a).abs2().sum() / error.variance[a];
     }
     const float delay = std::clamp(along / steepness, -0.3f, 0.3f);
@@ -103,7 +106,8 @@ channel_tracker::correction channel_tracker::update(const tap_array& measured,
         noise = noise.max(1e-5f * symbol_energy * d_state.taps.abs2().sum() / antennas + 1e-12f);
     }
 
-    const double turns = (std::arg(turn) - skew * delay) / (2 * pi), late = delay * symbols_a_sample;
+    const double turns = (std::arg(turn) - skew * delay) / (2 * pi),
+                 late = delay * symbols_a_sample;
     const bool calm = d_updates > 8 && std::abs(turns) < 0.004 &&
                       d_filters[0].miss.sum() < 1.05f * d_filters[1].miss.sum();
     return {turns, turns / symbols * std::max(0.2, 0.7 / d_updates), late,
@@ -129,8 +133,10 @@ void channel_tracker::shift(int taps)
 float channel_tracker::snr() const
 {
     const int inside = noise_bands * band_edge * symbols_a_sample;
-    const float noise = d_state.noise.middleRows(noise_bands / 2 - inside + 2, 2 * inside - 4).mean();
-    const float signal = symbol_energy * symbols_a_sample * d_state.taps.abs2().sum() / d_state.taps.cols();
+    const float noise =
+        d_state.noise.middleRows(noise_bands / 2 - inside + 2, 2 * inside - 4).mean();
+    const float signal =
+        symbol_energy * symbols_a_sample * d_state.taps.abs2().sum() / d_state.taps.cols();
     return signal / (noise * 2 * band_edge * symbols_a_sample);
 }
 

@@ -2,10 +2,10 @@
 
 #include "atsc/turbo_equalizer.h"
 
-
 #include <optional>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 /*!
  * \brief Follows the channel, the carrier and the clock from block to block.

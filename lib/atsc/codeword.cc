@@ -2,8 +2,10 @@
 
 #include "atsc/standard.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 constexpr int parity_bytes = 20;
 

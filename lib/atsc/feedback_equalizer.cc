@@ -8,14 +8,21 @@
 
 #include <utility>
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 constexpr int most_feedback = 1024;
 }
 
 feedback_equalizer::feedback_equalizer(int symbols)
-    : d_symbols(symbols), d_bins(symbols / 2 + 1), d_fourier(symbols), d_spectrum(d_bins),
-      d_factor(d_bins), d_time(symbols), d_feedback(symbols)
+    : d_symbols(symbols),
+      d_bins(symbols / 2 + 1),
+      d_fourier(symbols),
+      d_spectrum(d_bins),
+      d_factor(d_bins),
+      d_time(symbols),
+      d_feedback(symbols)
 {
 }
 
@@ -29,7 +36,8 @@ void feedback_equalizer::equalise(const aligned<gr_complex>& matched, const alig
                                   const std::vector<uint8_t>& roles, aligned<float>& decided)
 {
     // Factor 1 + Es power into gain |B|², with B causal and monic, by way of the cepstrum.
-    auto spectrum = Eigen::ArrayXcf::Map(d_spectrum.data(), d_bins), factor = Eigen::ArrayXcf::Map(d_factor.data(), d_bins);
+    auto spectrum = Eigen::ArrayXcf::Map(d_spectrum.data(), d_bins),
+         factor = Eigen::ArrayXcf::Map(d_factor.data(), d_bins);
     Eigen::ArrayXf whole = 1 + symbol_energy * Eigen::ArrayXf::Map(power.data(), d_bins);
     whole[0] = whole[1]; // the pilot's bin is empty
     spectrum = (whole.log() / d_symbols).eval().cast<gr_complex>();
@@ -41,18 +49,21 @@ void feedback_equalizer::equalise(const aligned<gr_complex>& matched, const alig
     factor.real() = (size * angle.cos()).eval();
     factor.imag() = (size * angle.sin()).eval();
 
-    spectrum = Eigen::ArrayXcf::Map(matched.data(), d_bins) * factor * (symbol_energy / whole).eval();
+    spectrum =
+        Eigen::ArrayXcf::Map(matched.data(), d_bins) * factor * (symbol_energy / whole).eval();
     d_fourier.inverse(d_spectrum, d_time);
     d_fourier.inverse(d_factor, d_feedback);
 
     // Leave out the last taps while what they would cancel is well under the noise.
     const float noise = symbol_energy / gain;
     int taps = most_feedback;
-    for (float left = 0; taps > search_depth && (left += std::pow(d_feedback[taps], 2.f)) < 0.05f / gain;)
+    for (float left = 0;
+         taps > search_depth && (left += std::pow(d_feedback[taps], 2.f)) < 0.05f / gain;)
         taps--;
     taps = round_up(taps, 16);
     std::reverse(&d_feedback[1], &d_feedback[taps + 1]);
-    search_with_feedback(d_time.data(), roles.data(), d_symbols, &d_feedback[1], taps, std::max(noise, 0.2f), decided.data());
+    search_with_feedback(d_time.data(), roles.data(), d_symbols, &d_feedback[1], taps,
+                         std::max(noise, 0.2f), decided.data());
 }
 
 } // namespace gr::chanest::kernel::atsc

@@ -4,7 +4,8 @@
 
 #include <vector>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 /*!
  * \brief The MMSE decision-feedback equaliser of one block, for channels with deep, wide nulls.

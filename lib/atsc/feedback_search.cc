@@ -12,7 +12,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::atsc::HWY_NAMESPACE {
+namespace gr::chanest::kernel::atsc::HWY_NAMESPACE
+{
 
 namespace hn = hwy::HWY_NAMESPACE;
 
@@ -40,7 +41,8 @@ HWY_INLINE float dot_whole_vectors(const float* a, const float* b, size_t count)
     auto even = hn::Zero(d), odd = hn::Zero(d);
     for (size_t i = 0; i < count; i += 2 * hn::Lanes(d)) {
         even = hn::MulAdd(hn::LoadU(d, a + i), hn::LoadU(d, b + i), even);
-        odd = hn::MulAdd(hn::LoadU(d, a + i + hn::Lanes(d)), hn::LoadU(d, b + i + hn::Lanes(d)), odd);
+        odd =
+            hn::MulAdd(hn::LoadU(d, a + i + hn::Lanes(d)), hn::LoadU(d, b + i + hn::Lanes(d)), odd);
     }
     return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
 }
@@ -50,7 +52,8 @@ template <typename Offer>
 HWY_INLINE void offer_levels(float wanted, int role, uint32_t states, Offer offer)
 {
     const auto below = [wanted](int lowest, int spacing, int gaps) {
-        return lowest + spacing * int(std::min(std::max((wanted - lowest) * (1.f / spacing), 0.f), gaps - 1.f));
+        return lowest + spacing * int(std::min(std::max((wanted - lowest) * (1.f / spacing), 0.f),
+                                               gaps - 1.f));
     };
     if (role < trellises) {
         const int z0 = states >> 2 * role & 1, allowed = below(2 * z0 - 7, 4, 3);
@@ -120,10 +123,12 @@ void search(const float* samples, const uint8_t* roles, size_t count, const floa
         int offered = 0;
         float least = 1e30f;
         for (int i = 0; i < alive; i++) {
-            const float wanted = sample - dot_whole_vectors(now[i].recent, reversed + older, search_depth);
+            const float wanted =
+                sample - dot_whole_vectors(now[i].recent, reversed + older, search_depth);
             offer_levels(wanted, roles[n], now[i].states, [&](float level, float penalty) {
                 // The last term takes out the Gaussian prior that the MMSE filter has built in.
-                const float cost = now[i].cost + penalty + sharpness * (wanted - level) * (wanted - level) -
+                const float cost = now[i].cost + penalty +
+                                   sharpness * (wanted - level) * (wanted - level) -
                                    level * level * (0.5f / symbol_energy);
                 branches[offered++] = {cost, level, i};
                 least = std::min(least, cost);
@@ -137,7 +142,8 @@ void search(const float* samples, const uint8_t* roles, size_t count, const floa
         int kept = 0;
         for (int i = 0; i < offered; i++) {
             branches[kept] = branches[i];
-            kept += (branches[i].cost < least + widest) & (now[branches[i].parent].recent[0] == settled);
+            kept += (branches[i].cost < least + widest) &
+                    (now[branches[i].parent].recent[0] == settled);
         }
         if (kept == 0) // the costs are not numbers
             branches[kept++] = first;
@@ -147,7 +153,8 @@ void search(const float* samples, const uint8_t* roles, size_t count, const floa
             kept = most_sequences;
         }
         for (int i = 0; i < kept; i++)
-            extend(now[branches[i].parent], branches[i].level, roles[n], branches[i].cost - least, next[i]);
+            extend(now[branches[i].parent], branches[i].level, roles[n], branches[i].cost - least,
+                   next[i]);
         std::swap(now, next);
         alive = kept;
 
@@ -162,7 +169,8 @@ void search(const float* samples, const uint8_t* roles, size_t count, const floa
             excess = 0;
         }
     }
-    const auto* best = std::min_element(now, now + alive, [](auto& a, auto& b) { return a.cost < b.cost; });
+    const auto* best =
+        std::min_element(now, now + alive, [](auto& a, auto& b) { return a.cost < b.cost; });
     std::copy_n(best->recent, search_depth, decided + count - search_depth);
 }
 
@@ -170,7 +178,8 @@ void search(const float* samples, const uint8_t* roles, size_t count, const floa
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 HWY_EXPORT(search);
 

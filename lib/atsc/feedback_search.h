@@ -3,7 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! What a symbol may be. Values 0 to 11 are data, on that trellis.
 enum symbol_role : uint8_t { any_level = 12, two_levels, known_high, known_low };

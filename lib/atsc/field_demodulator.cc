@@ -3,8 +3,10 @@
 #include "atsc/spectrum_math.h"
 #include "core/numbers.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 struct geometry {
     int symbols, guard;
@@ -14,7 +16,7 @@ struct geometry {
 constexpr geometry geometries[] = {{16384, 1120}, {16384, 2368}, {32768, 6400}, {65536, 16128}};
 constexpr float tolerable_edge = 0.015f;
 
-constexpr int most_tries = 4;        // of one block, each with what the last taught of the channel
+constexpr int most_tries = 4; // of one block, each with what the last taught of the channel
 constexpr float sound_doubt = 0.6f, sound_noise = 1.6f; // beyond these, the lock is in doubt
 constexpr float usable_noise = 2.5f; // and beyond this, decisions mislead the tracker
 
@@ -30,7 +32,9 @@ std::optional<Eigen::ArrayXf> clear_wobble(const channel_error& error)
     const int count = error.phase.size();
     Eigen::ArrayXf smooth(count);
     for (int i = 0; i < count; i++)
-        smooth[i] = (error.phase[std::max(i - 1, 0)] + 2 * error.phase[i] + error.phase[std::min(i + 1, count - 1)]) / 4;
+        smooth[i] = (error.phase[std::max(i - 1, 0)] + 2 * error.phase[i] +
+                     error.phase[std::min(i + 1, count - 1)]) /
+                    4;
     smooth -= smooth.mean();
     if (smooth.square().mean() < 1.5f * error.phase_variance)
         return {};
@@ -58,9 +62,11 @@ turbo_equalizer& field_demodulator::choose_equalizer()
 {
     for (size_t i = 0;; i++) {
         if (!d_equalizers[i])
-            d_equalizers[i] = std::make_unique<turbo_equalizer>(geometries[i].symbols, geometries[i].guard,
-                                                                d_settings.antennas, d_settings.field_syncs);
-        if (i + 1 == d_equalizers.size() || d_equalizers[i]->edge_error(d_tracker->state()) < tolerable_edge)
+            d_equalizers[i] =
+                std::make_unique<turbo_equalizer>(geometries[i].symbols, geometries[i].guard,
+                                                  d_settings.antennas, d_settings.field_syncs);
+        if (i + 1 == d_equalizers.size() ||
+            d_equalizers[i]->edge_error(d_tracker->state()) < tolerable_edge)
             return *d_equalizers[i];
     }
 }
@@ -94,7 +100,8 @@ field_demodulator::summary field_demodulator::demodulate(front_end& input, int s
     return {float(symbol_energy / noise), d_unsound < 3};
 }
 
-bool field_demodulator::runs_out(const front_end& input, const turbo_equalizer& equalizer, int first) const
+bool field_demodulator::runs_out(const front_end& input, const turbo_equalizer& equalizer,
+                                 int first) const
 {
     return d_at.after(first + equalizer.symbols()).position > input.store.end();
 }
@@ -118,11 +125,13 @@ turbo_equalizer::outcome field_demodulator::demodulate_block(front_end& input,
         equalizer.set_channel(channel);
         outcome = equalizer.equalise();
         // Samples missing at the end of a run would pass for a change in the channel.
-        if (runs_out(input, equalizer, first) || (outcome.sure && attempt == 1 && std::exchange(d_may_rest, false)))
+        if (runs_out(input, equalizer, first) ||
+            (outcome.sure && attempt == 1 && std::exchange(d_may_rest, false)))
             return outcome;
         error = equalizer.measure();
         // When the signal is simply too weak, more tries only cost time.
-        if (outcome.sure || attempt == (d_unsound < 2 ? most_tries : 2) || !is_usable(error, channel))
+        if (outcome.sure || attempt == (d_unsound < 2 ? most_tries : 2) ||
+            !is_usable(error, channel))
             break;
         const auto clear = channel_tracker::clear_part(error);
         const auto wobble = clear_wobble(error);
@@ -154,8 +163,9 @@ void field_demodulator::note_estimate()
     d_estimate = {};
     d_estimate.antennas = d_settings.antennas;
     for (int antenna = 0; antenna < d_settings.antennas; antenna++) {
-        const Eigen::ArrayXcf taps = d_converter.composite(d_tracker->state().taps.col(antenna) / d_gain, -atsc_precursors,
-                                                           atsc_precursors + atsc_postcursors + 1);
+        const Eigen::ArrayXcf taps =
+            d_converter.composite(d_tracker->state().taps.col(antenna) / d_gain, -atsc_precursors,
+                                  atsc_precursors + atsc_postcursors + 1);
         d_estimate.taps.insert(d_estimate.taps.end(), taps.begin(), taps.end());
     }
     d_estimate.first_delay = -atsc_precursors;
@@ -167,7 +177,8 @@ void field_demodulator::note_estimate()
 void field_demodulator::recentre()
 {
     const Eigen::ArrayXf power = d_tracker->state().taps.abs2().rowwise().sum();
-    const float centre = (power * Eigen::ArrayXf::LinSpaced(channel_taps, 0, channel_taps - 1)).sum() / power.sum();
+    const float centre =
+        (power * Eigen::ArrayXf::LinSpaced(channel_taps, 0, channel_taps - 1)).sum() / power.sum();
     const float delay = (centre - early_taps) * symbols_a_sample;
     const int symbols = delay < 8 - atsc_precursors ? -8 : delay > atsc_postcursors - 8 ? 8 : 0;
     if (symbols) {

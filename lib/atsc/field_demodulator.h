@@ -3,7 +3,8 @@
 #include "atsc/channel_tracker.h"
 #include "atsc/sync_estimator.h"
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! Equalises field after field, block by block, and keeps the channel and the tuning up to date.
 class field_demodulator
@@ -17,7 +18,8 @@ public:
     void start(const sync_estimator::start& from);
 
     //! Takes a data segment's number, its equalised symbols, and their likeliest levels.
-    using segment_handler = std::function<void(int number, const float* levels, const float* likeliest)>;
+    using segment_handler =
+        std::function<void(int number, const float* levels, const float* likeliest)>;
 
     struct summary {
         float mer;
@@ -36,7 +38,8 @@ public:
 
 private:
     turbo_equalizer& choose_equalizer();
-    turbo_equalizer::outcome demodulate_block(front_end& input, turbo_equalizer& equalizer, int first);
+    turbo_equalizer::outcome demodulate_block(front_end& input, turbo_equalizer& equalizer,
+                                              int first);
     bool runs_out(const front_end& input, const turbo_equalizer& equalizer, int first) const;
     void note_estimate();
     void recentre();
@@ -47,8 +50,8 @@ private:
     tap_converter d_converter;
     tuning d_at;
     int d_field = 0;
-    int d_tracked = 0; //!< the symbol of this field that the tracker's prediction is for
-    int d_unsound = 0; //!< blocks since the last one whose decisions were sound
+    int d_tracked = 0;       //!< the symbol of this field that the tracker's prediction is for
+    int d_unsound = 0;       //!< blocks since the last one whose decisions were sound
     bool d_may_rest = false; //!< a still channel need only be measured in every other block
     float d_gain = 1;
     cir d_estimate;

@@ -3,13 +3,17 @@
 #include "core/pulses.h"
 #include "core/vector_math.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 interpolator matched_filter(double sample_rate)
 {
     const double width = 2 * sample_rate / symbol_rate; // samples; the band is half the symbol rate
-    const auto pulse = [width](double time) { return root_raised_cosine(time / width, rolloff) / width; };
+    const auto pulse = [width](double time) {
+        return root_raised_cosine(time / width, rolloff) / width;
+    };
     return {pulse, 20 * width, int(std::ceil(200 / width))};
 }
 
@@ -17,7 +21,8 @@ interpolator matched_filter(double sample_rate)
 
 // What lies between the channel's edge and 3.72 MHz folds to outside the channel, so it may pass.
 front_end::front_end(double sample_rate, int antennas)
-    : store(antennas, sample_rate), d_flat(interpolator::low_pass(2.95e6 / sample_rate, 3.72e6 / sample_rate)),
+    : store(antennas, sample_rate),
+      d_flat(interpolator::low_pass(2.95e6 / sample_rate, 3.72e6 / sample_rate)),
       d_matched(matched_filter(sample_rate))
 {
 }

@@ -5,7 +5,8 @@
 
 #include <Eigen/Core>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! Holds the input, and reads the channel out of it. A tuning's step is one symbol here.
 class front_end

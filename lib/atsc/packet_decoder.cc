@@ -10,8 +10,10 @@
 
 #include <algorithm>
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 constexpr int interleaver_delay = 52; // segments
 
@@ -23,7 +25,8 @@ void call(gr::sync_block& block, int items, gr_vector_const_void_star in, gr_vec
 } // namespace
 
 packet_decoder::packet_decoder()
-    : d_deinterleaver(dtv::atsc_deinterleaver::make()), d_corrector(dtv::atsc_rs_decoder::make()),
+    : d_deinterleaver(dtv::atsc_deinterleaver::make()),
+      d_corrector(dtv::atsc_rs_decoder::make()),
       d_derandomizer(dtv::atsc_derandomizer::make())
 {
     restart();
@@ -68,7 +71,8 @@ void packet_decoder::decode_group(int field, int first, std::vector<uint8_t>& pa
     dtv::plinfo sent[group], delayed[group], checked[group];
     for (int i = 0; i < group; i++)
         sent[i].set_regular_seg(field, first + i);
-    uint8_t ordered[group * coded_bytes], corrected[group * packet_bytes], plain[group * packet_bytes];
+    uint8_t ordered[group * coded_bytes], corrected[group * packet_bytes],
+        plain[group * packet_bytes];
     call(*d_deinterleaver, group, {coded, sent}, {ordered, delayed});
     for (int i = 0; i < group; i++) {
         const uint8_t* word = ordered + i * coded_bytes;

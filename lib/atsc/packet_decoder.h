@@ -6,7 +6,8 @@
 
 #include <vector>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 /*!
  * \brief From decided levels to transport packets.

@@ -4,8 +4,10 @@
 #include "core/numbers.h"
 #include "core/vector_math.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 constexpr int size = 4096; // of the transforms
 constexpr int most_paths = 120, rounds = 3;
@@ -15,13 +17,15 @@ constexpr float stands_out = 14; // a path's energy over that of the disturbance
 class shaper
 {
 public:
-    explicit shaper(const std::vector<float>& training) : d_fourier(size), d_time(size), d_bins(size)
+    explicit shaper(const std::vector<float>& training)
+        : d_fourier(size), d_time(size), d_bins(size)
     {
         pulse = Eigen::ArrayXcf::NullaryExpr(size, [](Eigen::Index k) {
             const double frequency = std::remainder(double(k) / size - 0.25, 1);
             return gr_complex(2 * std::pow(pulse_shape(frequency), 2.f));
         });
-        Eigen::VectorXcf known = Eigen::VectorXf::Map(training.data(), training.size()).cast<gr_complex>();
+        Eigen::VectorXcf known =
+            Eigen::VectorXf::Map(training.data(), training.size()).cast<gr_complex>();
         transform(known);
         wave = pulse * Eigen::ArrayXcf::Map(d_bins.data(), size);
     }
@@ -54,14 +58,17 @@ Eigen::ArrayXf data_power(const Eigen::ArrayXf& profile)
     double known = 0;
     const double total = profile.cast<double>().sum();
     for (int n = 0; n < path_samples; n++) {
-        known += (n < path_delays ? profile[n] : 0) - (n >= training_symbols ? profile[n - training_symbols] : 0);
+        known += (n < path_delays ? profile[n] : 0) -
+                 (n >= training_symbols ? profile[n - training_symbols] : 0);
         power[n] = symbol_energy * std::max(total - known, 0.0);
     }
     return power;
 }
 
-//! Orthogonal least squares, greedily. \p residual is weighted, and is left with what is not fitted.
-Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::VectorXcf& residual, int& paths)
+//! Orthogonal least squares, greedily. \p residual is weighted, and is left with what is not
+//! fitted.
+Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::VectorXcf& residual,
+                        int& paths)
 {
     const Eigen::VectorXcf wave = shapes.apply(Eigen::VectorXcf::Ones(1), shapes.wave);
     const Eigen::ArrayXcf reversed = shapes.wave.conjugate();
@@ -69,13 +76,15 @@ Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::Ve
         return shapes.apply(weighted.array() * weights, reversed).head(path_delays);
     };
     Eigen::ArrayXf whole(path_delays);
-    const Eigen::ArrayXf wave_power = wave.head(training_symbols).array().abs2(), precision = weights.square();
+    const Eigen::ArrayXf wave_power = wave.head(training_symbols).array().abs2(),
+                         precision = weights.square();
     for (int delay = 0; delay < path_delays; delay++)
         whole[delay] = dot(wave_power.data(), &precision[delay], training_symbols);
 
     Eigen::ArrayXcf match = correlate(residual);
     Eigen::ArrayXf unexplained = whole;
-    Eigen::MatrixXcf basis(path_samples, most_paths), mixing = Eigen::MatrixXcf::Zero(most_paths, most_paths);
+    Eigen::MatrixXcf basis(path_samples, most_paths),
+        mixing = Eigen::MatrixXcf::Zero(most_paths, most_paths);
     Eigen::VectorXcf amounts(most_paths);
     Eigen::ArrayXi chosen(most_paths);
     for (paths = 0; paths < most_paths; paths++) {
@@ -99,7 +108,9 @@ Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::Ve
         chosen[paths] = best;
     }
     Eigen::VectorXcf gains = Eigen::VectorXcf::Zero(path_delays);
-    mixing.topLeftCorner(paths, paths).triangularView<Eigen::Upper>().solveInPlace(amounts.head(paths));
+    mixing.topLeftCorner(paths, paths)
+        .triangularView<Eigen::Upper>()
+        .solveInPlace(amounts.head(paths));
     for (int k = 0; k < paths; k++)
         gains[chosen[k]] += amounts[k];
     return gains;

@@ -6,7 +6,8 @@
 
 #include <vector>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! Delays, in symbols, at which a path is looked for, and the samples that this takes.
 constexpr int earliest_path = -580, path_delays = 1360;

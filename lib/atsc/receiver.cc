@@ -6,11 +6,13 @@
 #include "core/numbers.h"
 #include "core/require.h"
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 using namespace atsc;
 
-namespace {
+namespace
+{
 
 constexpr int thorough_every = 8; // searches; the others follow the pilot alone, to keep up
 
@@ -23,7 +25,8 @@ const atsc_settings& checked(const atsc_settings& settings)
     for (int field = 0; field < 2; field++) {
         const auto& estimator = settings.estimators[field];
         require(settings.field_syncs[field].size() == training_symbols && estimator &&
-                    estimator->symbols() == training_symbols && estimator->precursors() == atsc_precursors &&
+                    estimator->symbols() == training_symbols &&
+                    estimator->precursors() == atsc_precursors &&
                     estimator->postcursors() == atsc_postcursors,
                 "the ATSC receiver needs each field's sync, and an estimator that fits it");
     }
@@ -36,8 +39,12 @@ class atsc_receiver::impl
 {
 public:
     explicit impl(const atsc_settings& given)
-        : settings(checked(given)), d_input(settings.sample_rate, settings.antennas), d_finder(settings),
-          d_estimator(settings), d_demodulator(settings), d_step(settings.sample_rate / symbol_rate)
+        : settings(checked(given)),
+          d_input(settings.sample_rate, settings.antennas),
+          d_finder(settings),
+          d_estimator(settings),
+          d_demodulator(settings),
+          d_step(settings.sample_rate / symbol_rate)
     {
     }
 
@@ -66,7 +73,10 @@ public:
 
 private:
     //! The symbols that the store holds from this sample on.
-    double held_after(double position) const { return (d_input.store.end() - d_input.reach() - position) / d_step; }
+    double held_after(double position) const
+    {
+        return (d_input.store.end() - d_input.reach() - position) / d_step;
+    }
 
     void run(bool to_the_end)
     {
@@ -79,13 +89,15 @@ private:
             status.locked ? receive_field() : search();
         }
         // After a cut in the samples the next sync comes early, so a field is kept to look in.
-        const double oldest = status.locked ? d_demodulator.at().after(-field_symbols).position : d_search;
+        const double oldest =
+            status.locked ? d_demodulator.at().after(-field_symbols).position : d_search;
         d_input.store.forget_before(oldest - 2 * field_demodulator::lead * d_step);
     }
 
     void search()
     {
-        const auto found = d_finder.find(d_input, d_search, d_hint, d_searches++ % thorough_every == 0);
+        const auto found =
+            d_finder.find(d_input, d_search, d_hint, d_searches++ % thorough_every == 0);
         if (!found) {
             if (!std::isnan(d_finder.pilot_hz()))
                 status.pilot_hz = d_finder.pilot_hz();
@@ -114,14 +126,16 @@ private:
         }
 
         // At the end of a run, the codes can make up for a little of the last segment.
-        const int segments = std::min<double>((d_input.store.end() - at.position) / at.step / segment_symbols + 0.25, field_segments);
-        const auto summary = d_demodulator.demodulate(d_input, segments, [&](int number, const float* levels, const float* likeliest) {
-            d_packets.push(likeliest, field, number, output.packets);
-            if (settings.segments) {
-                output.segments.push_back({{}, field == 1, number});
-                std::copy_n(levels, segment_symbols, output.segments.back().symbols.begin());
-            }
-        });
+        const int segments = std::min<double>(
+            (d_input.store.end() - at.position) / at.step / segment_symbols + 0.25, field_segments);
+        const auto summary = d_demodulator.demodulate(
+            d_input, segments, [&](int number, const float* levels, const float* likeliest) {
+                d_packets.push(likeliest, field, number, output.packets);
+                if (settings.segments) {
+                    output.segments.push_back({{}, field == 1, number});
+                    std::copy_n(levels, segment_symbols, output.segments.back().symbols.begin());
+                }
+            });
         report_field(at, field, summary.mer);
         d_expected = d_demodulator.at().position;
         if (summary.held)
@@ -138,7 +152,8 @@ private:
 
     void report_field(const tuning& at, int field, float mer)
     {
-        cir estimate = settings.refine ? d_demodulator.take_estimate() : d_estimator.estimate(d_input, at, field);
+        cir estimate = settings.refine ? d_demodulator.take_estimate()
+                                       : d_estimator.estimate(d_input, at, field);
         if (settings.refine)
             estimate.method = d_method + "+data";
         estimate.set_rate(symbol_rate);
@@ -152,7 +167,8 @@ private:
         status.snr_db = decibels(d_demodulator.tracker().snr());
         status.carrier_offset_hz = now.frequency * settings.sample_rate - settings.offset;
         status.clock_ppm = (now.step / d_step - 1) * 1e6;
-        status.pilot_hz = status.carrier_offset_hz + (now.inverted ? 1 : -1) * settings.sample_rate / now.step / 4;
+        status.pilot_hz = status.carrier_offset_hz +
+                          (now.inverted ? 1 : -1) * settings.sample_rate / now.step / 4;
         status.packets_good = d_packets.good();
         status.packets_bad = d_packets.bad();
         output.reports.push_back(status);
@@ -176,7 +192,10 @@ atsc_receiver::atsc_receiver(const atsc_settings& settings) : d_impl(new impl(se
 atsc_receiver::~atsc_receiver() = default;
 
 int atsc_receiver::antennas() const { return d_impl->settings.antennas; }
-void atsc_receiver::push(const gr_complex* const* antennas, size_t count) { d_impl->push(antennas, count); }
+void atsc_receiver::push(const gr_complex* const* antennas, size_t count)
+{
+    d_impl->push(antennas, count);
+}
 void atsc_receiver::flush() { d_impl->flush(); }
 atsc_receiver::results atsc_receiver::take() { return std::exchange(d_impl->output, {}); }
 atsc_status atsc_receiver::status() const { return d_impl->status; }

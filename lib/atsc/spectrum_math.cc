@@ -9,7 +9,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::atsc::HWY_NAMESPACE {
+namespace gr::chanest::kernel::atsc::HWY_NAMESPACE
+{
 
 void add_matched(const float* HWY_RESTRICT y, const float* HWY_RESTRICT g,
                  const float* HWY_RESTRICT weight, size_t count, float* HWY_RESTRICT matched,
@@ -23,7 +24,8 @@ void add_matched(const float* HWY_RESTRICT y, const float* HWY_RESTRICT g,
     }
 }
 
-void invert(const float* HWY_RESTRICT power, float variance, size_t count, float* HWY_RESTRICT filter)
+void invert(const float* HWY_RESTRICT power, float variance, size_t count,
+            float* HWY_RESTRICT filter)
 {
     for (size_t k = 0; k < count; k++)
         filter[k] = 1 / (1 + variance * power[k]);
@@ -70,7 +72,8 @@ void blend(float a, const float* x, float b, const float* y, size_t count, float
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 HWY_EXPORT(add_matched);
 HWY_EXPORT(invert);
@@ -82,7 +85,8 @@ HWY_EXPORT(blend);
 void add_matched(const gr_complex* received, const gr_complex* gain, const float* weight,
                  size_t count, gr_complex* matched, float* power)
 {
-    HWY_DYNAMIC_DISPATCH(add_matched)(floats(received), floats(gain), weight, count, floats(matched), power);
+    HWY_DYNAMIC_DISPATCH(add_matched)(floats(received), floats(gain), weight, count,
+                                      floats(matched), power);
 }
 
 float design_filter(const float* power, float variance, size_t count, float* filter)
@@ -94,13 +98,15 @@ float design_filter(const float* power, float variance, size_t count, float* fil
 void cancel_and_filter(const gr_complex* matched, const float* power, const float* filter,
                        float scale, size_t count, const gr_complex* believed, gr_complex* out)
 {
-    HWY_DYNAMIC_DISPATCH(cancel_and_filter)(floats(matched), power, filter, scale, count, floats(believed), floats(out));
+    HWY_DYNAMIC_DISPATCH(cancel_and_filter)(floats(matched), power, filter, scale, count,
+                                            floats(believed), floats(out));
 }
 
 void subtract_product(const gr_complex* received, const gr_complex* gain, const gr_complex* sent,
                       size_t count, gr_complex* out)
 {
-    HWY_DYNAMIC_DISPATCH(subtract_product)(floats(received), floats(gain), floats(sent), count, floats(out));
+    HWY_DYNAMIC_DISPATCH(subtract_product)(floats(received), floats(gain), floats(sent), count,
+                                           floats(out));
 }
 
 void correlate_bins(const gr_complex* residual, const gr_complex* sent, float scale, size_t count,

@@ -5,7 +5,8 @@
 
 #include <cstddef>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! matched += weight conj(gain) received; power += weight |gain|²
 void add_matched(const gr_complex* received, const gr_complex* gain, const float* weight,

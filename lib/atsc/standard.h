@@ -3,7 +3,8 @@
 
 #include <array>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 constexpr double symbol_rate = 4.5e6 / 286 * 684;
 constexpr double rolloff = 0.1152;

@@ -6,8 +6,10 @@
 #include <algorithm>
 #include <cstring>
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 //! Copy rows, moving each value \p turn columns on. The turn is a multiple of 4.
 void copy_turned(const float* from, int rows, int turn, float* to)
@@ -23,7 +25,8 @@ void copy_turned(const float* from, int rows, int turn, float* to)
 //! The mean of one symbol alone, whose levels go from -top to top; adds its variance to \p doubt.
 float slice_softly(float level, float noise, int top, int spacing, float& doubt)
 {
-    const float below = std::clamp<float>(std::floor((level + top) / spacing) * spacing - top, -top, top - spacing);
+    const float below =
+        std::clamp<float>(std::floor((level + top) / spacing) * spacing - top, -top, top - spacing);
     const float half = spacing / 2.f, lean = std::tanh(half * (level - below - half) / noise);
     doubt += half * half * (1 - lean * lean);
     return below + half * (1 + lean);
@@ -61,15 +64,18 @@ float symbol_decider::decide_sync(int field, int first, int count, const float* 
     float doubt = 0;
     for (int i = 0, place = first; i < count; i++, place++)
         means[i] = place < training_symbols ? d_field_syncs[field][place]
-                   : place < training_symbols + reserved_symbols ? slice_softly(levels[i], noise, 5, 10, doubt)
-                                                                 : slice_softly(levels[i], noise, 7, 2, doubt);
+                   : place < training_symbols + reserved_symbols
+                       ? slice_softly(levels[i], noise, 5, 10, doubt)
+                       : slice_softly(levels[i], noise, 7, 2, doubt);
     return doubt;
 }
 
 float symbol_decider::decide(const block_place& place, const float* levels, float noise,
                              float* means, float* likeliest)
 {
-    const auto inside = [&](int at) { return at >= place.guard && at < place.length - place.guard; };
+    const auto inside = [&](int at) {
+        return at >= place.guard && at < place.length - place.guard;
+    };
     float doubt = 0, ignored = 0;
     int rows = 0;
     d_runs.clear();
@@ -80,7 +86,8 @@ float symbol_decider::decide(const block_place& place, const float* levels, floa
         int count = 1;
         if (segment == 0) {
             count = left;
-            (inside(at) ? doubt : ignored) += decide_sync(place.field ^ (symbol != in_field), within, count, levels + at, noise, means + at);
+            (inside(at) ? doubt : ignored) += decide_sync(
+                place.field ^ (symbol != in_field), within, count, levels + at, noise, means + at);
         } else if (within < sync_symbols) {
             means[at] = segment_sync[within];
         } else if ((within - sync_symbols) % trellises == 0 && left >= trellises) {
@@ -100,7 +107,8 @@ float symbol_decider::decide(const block_place& place, const float* levels, floa
         copy_turned(levels + each.at, each.rows, each.turn, &d_levels[row * trellises]);
         row += each.rows;
     }
-    d_trellis.decode(d_levels.data(), rows, noise, d_means.data(), d_likeliest.data(), d_doubts.data());
+    d_trellis.decode(d_levels.data(), rows, noise, d_means.data(), d_likeliest.data(),
+                     d_doubts.data());
     row = 0;
     for (const run& each : d_runs) {
         const int back = (trellises - each.turn) % trellises;

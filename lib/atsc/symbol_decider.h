@@ -3,11 +3,12 @@
 #include "atsc/standard.h"
 #include "atsc/trellis_decoder.h"
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! Where a block of symbols lies in a field. It may reach into the field before and the one after.
 struct block_place {
-    int first; //!< symbol, from the field's start
+    int first;  //!< symbol, from the field's start
     int length; //!< symbols
     int guard;  //!< symbols at each end that are decided only for their neighbours' sake
     int field;  //!< 0 or 1
@@ -31,7 +32,8 @@ private:
         int at, rows, turn; //!< whole rows of data; column 0 belongs to trellis `turn`
     };
 
-    float decide_sync(int field, int first, int count, const float* levels, float noise, float* means) const;
+    float decide_sync(int field, int first, int count, const float* levels, float noise,
+                      float* means) const;
 
     std::array<std::vector<float>, 2> d_field_syncs;
     trellis_decoder d_trellis;

@@ -4,13 +4,16 @@
 #include "core/numbers.h"
 #include "core/vector_math.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 constexpr int span = atsc_precursors + atsc_postcursors + 1;
 
 //! Symbols around a field sync, less their mean over a longer stretch, which is the pilot.
-Eigen::VectorXcf read_without_pilot(front_end& input, int antenna, const tuning& at, int first, int count)
+Eigen::VectorXcf read_without_pilot(front_end& input, int antenna, const tuning& at, int first,
+                                    int count)
 {
     const Eigen::VectorXcf wide = input.read_symbols(antenna, at, first, count + 8192);
     return wide.head(count).array() - wide.tail(8192).mean();
@@ -42,10 +45,13 @@ Eigen::ArrayXXcf sync_estimator::correlate(front_end& input, const tuning& at, i
                                            int count) const
 {
     const Eigen::VectorXcf training =
-        Eigen::VectorXf::Map(d_settings.field_syncs[field].data(), training_symbols).cast<gr_complex>() / (25.f * training_symbols);
+        Eigen::VectorXf::Map(d_settings.field_syncs[field].data(), training_symbols)
+            .cast<gr_complex>() /
+        (25.f * training_symbols);
     Eigen::ArrayXXcf taps(count, d_settings.antennas);
     for (int antenna = 0; antenna < taps.cols(); antenna++) {
-        const Eigen::VectorXcf samples = input.read_symbols(antenna, at, first, count + training_symbols);
+        const Eigen::VectorXcf samples =
+            input.read_symbols(antenna, at, first, count + training_symbols);
         for (int lag = 0; lag < count; lag++)
             taps(lag, antenna) = inner_product(training.data(), &samples[lag], training_symbols);
     }
@@ -69,13 +75,17 @@ sync_estimator::start sync_estimator::begin(front_end& input, const tuning& stro
     const std::array profiles = {profile_of(0), profile_of(1)};
     const auto sharpness = [&](int field) { return profiles[field].cast<double>().square().sum(); };
     const int field = sharpness(1) > sharpness(0), antennas = d_settings.antennas;
-    start result{strongest.after(reference_for(profiles[field], span)), field, {}, 1,
+    start result{strongest.after(reference_for(profiles[field], span)),
+                 field,
+                 {},
+                 1,
                  {tap_array(channel_taps, antennas), Eigen::ArrayXXf(noise_bands, antennas)}};
 
     std::vector<Eigen::VectorXcf> samples;
     double power = 1e-30;
     for (int antenna = 0; antenna < antennas; antenna++) {
-        samples.push_back(read_without_pilot(input, antenna, result.at, earliest_path, path_samples));
+        samples.push_back(
+            read_without_pilot(input, antenna, result.at, earliest_path, path_samples));
         power += energy(samples.back().data(), path_samples) / (path_samples * antennas);
     }
     result.gain = 1 / std::sqrt(power);
@@ -83,10 +93,13 @@ sync_estimator::start sync_estimator::begin(front_end& input, const tuning& stro
     const cir first = estimate(input, result.at, field);
     result.method = first.method;
     for (int antenna = 0; antenna < antennas; antenna++) {
-        const Eigen::ArrayXf rough = (Eigen::ArrayXcf::Map(&first.taps[antenna * span], span) * result.gain).abs2();
+        const Eigen::ArrayXf rough =
+            (Eigen::ArrayXcf::Map(&first.taps[antenna * span], span) * result.gain).abs2();
         Eigen::ArrayXf profile = Eigen::ArrayXf::Zero(path_delays);
-        profile.segment(-atsc_precursors - earliest_path, span) = (rough > 0.03f * rough.maxCoeff()).select(rough, 0);
-        const path_fit fit = fit_paths(samples[antenna] * result.gain, d_settings.field_syncs[field], profile);
+        profile.segment(-atsc_precursors - earliest_path, span) =
+            (rough > 0.03f * rough.maxCoeff()).select(rough, 0);
+        const path_fit fit =
+            fit_paths(samples[antenna] * result.gain, d_settings.field_syncs[field], profile);
         result.channel.taps.col(antenna) = d_converter.from_paths(fit.gains, earliest_path);
         // The matched filter passes half the symbol rate of the sampled width.
         result.channel.noise.col(antenna).setConstant(fit.noise * 2 / symbols_a_sample + 1e-6f);
@@ -94,7 +107,8 @@ sync_estimator::start sync_estimator::begin(front_end& input, const tuning& stro
     return result;
 }
 
-bool sync_estimator::is_present(front_end& input, const tuning& at, int field, const tap_array& taps)
+bool sync_estimator::is_present(front_end& input, const tuning& at, int field,
+                                const tap_array& taps)
 {
     const Eigen::ArrayXXcf seen = correlate(input, at, field, -atsc_precursors, span);
     Eigen::ArrayXXcf expected(span, taps.cols());
@@ -102,7 +116,8 @@ bool sync_estimator::is_present(front_end& input, const tuning& at, int field, c
         expected.col(antenna) = d_converter.composite(taps.col(antenna), -atsc_precursors, span);
 
     // Data and the training's sidelobes bring the likeness down to about 0.7, and no further.
-    const Eigen::VectorXcf a = seen.reshaped().matrix().stableNormalized(), b = expected.reshaped().matrix().stableNormalized();
+    const Eigen::VectorXcf a = seen.reshaped().matrix().stableNormalized(),
+                           b = expected.reshaped().matrix().stableNormalized();
     return std::abs(a.dot(b)) > 0.4f;
 }
 

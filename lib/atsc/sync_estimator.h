@@ -5,7 +5,8 @@
 
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! What one field sync alone says of the channel. Tunings are at its first symbol.
 class sync_estimator
@@ -16,8 +17,8 @@ public:
     struct start {
         tuning at; //!< moved, if need be, so that the paths lie within the reported span
         int field;
-        std::string method; //!< of the first estimate
-        float gain; //!< that brings the samples to unit power
+        std::string method;    //!< of the first estimate
+        float gain;            //!< that brings the samples to unit power
         channel_state channel; //!< behind that gain
     };
 
@@ -31,7 +32,8 @@ public:
     bool is_present(front_end& input, const tuning& at, int field, const tap_array& taps);
 
 private:
-    Eigen::ArrayXXcf correlate(front_end& input, const tuning& at, int field, int first, int count) const;
+    Eigen::ArrayXXcf correlate(front_end& input, const tuning& at, int field, int first,
+                               int count) const;
 
     atsc_settings d_settings;
     tap_converter d_converter;

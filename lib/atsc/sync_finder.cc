@@ -3,20 +3,24 @@
 #include "core/numbers.h"
 #include "core/vector_math.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 constexpr double farthest_carrier = 60e3; // Hz
 constexpr double comb_spacing = 5e3;      // Hz; half of it costs the correlation 0.4 dB
 constexpr int comb_teeth = farthest_carrier / comb_spacing;
 constexpr double farthest_clock = 130e-6;
 constexpr int most_candidates = 3;
-constexpr int reach = 600;                // symbols from the strongest path to any other
+constexpr int reach = 600;       // symbols from the strongest path to any other
 constexpr float confirming = 28; // the segment syncs' energy over the noise's; noise gives 10 to 15
 
 Eigen::VectorXcf common_training(const atsc_settings& settings)
 {
-    const auto field = [&](int which) { return Eigen::VectorXf::Map(settings.field_syncs[which].data(), training_symbols); };
+    const auto field = [&](int which) {
+        return Eigen::VectorXf::Map(settings.field_syncs[which].data(), training_symbols);
+    };
     return ((field(0) + field(1)) / 2).cast<gr_complex>();
 }
 
@@ -41,8 +45,10 @@ void remove_pilot(Eigen::VectorXcf& symbols)
 } // namespace
 
 sync_finder::sync_finder(const atsc_settings& settings)
-    : d_rate(settings.sample_rate), d_nominal{0, d_rate / symbol_rate, 0, settings.offset / d_rate},
-      d_training(common_training(settings)), d_detector(detection_of(d_training))
+    : d_rate(settings.sample_rate),
+      d_nominal{0, d_rate / symbol_rate, 0, settings.offset / d_rate},
+      d_training(common_training(settings)),
+      d_detector(detection_of(d_training))
 {
 }
 
@@ -98,7 +104,8 @@ std::optional<tuning> sync_finder::find_pilot(front_end& input, const tuning& no
     return found;
 }
 
-std::optional<tuning> sync_finder::try_carriers(front_end& input, const tuning& centre, int each_side)
+std::optional<tuning> sync_finder::try_carriers(front_end& input, const tuning& centre,
+                                                int each_side)
 {
     constexpr int length = field_symbols + 2 * training_symbols;
     std::vector<candidate> candidates;
@@ -119,7 +126,8 @@ std::optional<tuning> sync_finder::try_carriers(front_end& input, const tuning& 
             d_detected += length;
         }
     }
-    std::stable_sort(candidates.begin(), candidates.end(), [](auto& a, auto& b) { return a.strength > b.strength; });
+    std::stable_sort(candidates.begin(), candidates.end(),
+                     [](auto& a, auto& b) { return a.strength > b.strength; });
     candidates.resize(std::min<size_t>(candidates.size(), most_candidates));
 
     // Two syncs may be in view, and the earlier one saves a field.
@@ -162,7 +170,8 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     aligned<gr_complex> series(size), bins(size);
     std::vector<Eigen::ArrayXXcf> matches;
     for (int antenna = 0; antenna < input.store.antennas(); antenna++) {
-        Eigen::VectorXcf symbols = input.read_symbols(antenna, at, -reach, (segments + 3) * segment_symbols);
+        Eigen::VectorXcf symbols =
+            input.read_symbols(antenna, at, -reach, (segments + 3) * segment_symbols);
         remove_pilot(symbols);
         symbols.stableNormalize();
         const Eigen::VectorXcf wanted = rough_channel(symbols);
@@ -170,9 +179,12 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
         for (int tap = 0; tap < wanted.size(); tap++)
             if (wanted[tap] != 0.f)
                 for (int segment = 0; segment < segments; segment++)
-                    match.col(segment) += std::conj(wanted[tap]) *
-                                          symbols.segment((segment + 1) * segment_symbols + tap - drift, lags).array();
-        for (int lag = 0; lag < lags; lag++) // back to the channel's centre, where slips do not turn it
+                    match.col(segment) +=
+                        std::conj(wanted[tap]) *
+                        symbols.segment((segment + 1) * segment_symbols + tap - drift, lags)
+                            .array();
+        for (int lag = 0; lag < lags;
+             lag++) // back to the channel's centre, where slips do not turn it
             match.row(lag) *= phasor(-(lag - drift) / 4.0);
     }
 
@@ -183,9 +195,12 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     for (const Eigen::ArrayXXcf& match : matches)
         for (int index = 0; index < slopes; index++) {
             for (int segment = 0; segment < segments; segment++) {
-                const float place = drift + slope_of(index) * (segment + 1), part = place - int(place);
-                const float level = 1 / std::sqrt(1 - 0.73f * part * (1 - part)); // the same noise at any part
-                series[segment] = level * ((1 - part) * match(int(place), segment) + part * match(int(place) + 1, segment));
+                const float place = drift + slope_of(index) * (segment + 1),
+                            part = place - int(place);
+                const float level =
+                    1 / std::sqrt(1 - 0.73f * part * (1 - part)); // the same noise at any part
+                series[segment] = level * ((1 - part) * match(int(place), segment) +
+                                           part * match(int(place) + 1, segment));
             }
             transform.forward(series, bins);
             power.col(index) += Eigen::ArrayXcf::Map(bins.data(), size).abs2();
@@ -196,12 +211,16 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
         return {};
     index++;
     const auto height = [&](int b, int i) { return std::sqrt(power(modulo(b, size), i)); };
-    const double slope = slope_of(index + peak_offset(height(bin, index - 1), height(bin, index), height(bin, index + 1)));
-    const double turns = (bin + peak_offset(height(bin - 1, index), height(bin, index), height(bin + 1, index))) / size;
+    const double slope = slope_of(
+        index + peak_offset(height(bin, index - 1), height(bin, index), height(bin, index + 1)));
+    const double turns =
+        (bin + peak_offset(height(bin - 1, index), height(bin, index), height(bin + 1, index))) /
+        size;
 
     tuning found = at;
     found.step *= 1 + slope / segment_symbols;
-    found.frequency += (at.inverted ? -1 : 1) * std::remainder(turns, 1) / (segment_symbols * at.step);
+    found.frequency +=
+        (at.inverted ? -1 : 1) * std::remainder(turns, 1) / (segment_symbols * at.step);
     return found;
 }
 

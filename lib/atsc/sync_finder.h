@@ -5,7 +5,8 @@
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 #include <gnuradio/chanest/kernel/training_detector.h>
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 /*!
  * \brief Finds a field sync, the carrier and the clock, with no equaliser and no need of a pilot.

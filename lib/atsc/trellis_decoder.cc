@@ -15,7 +15,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::atsc::HWY_NAMESPACE {
+namespace gr::chanest::kernel::atsc::HWY_NAMESPACE
+{
 
 namespace hn = hwy::HWY_NAMESPACE;
 using tag = hn::CappedTag<float, 16>;
@@ -102,7 +103,8 @@ void decode_lanes(const float* levels, size_t steps, size_t width, float noise, 
                 hn::StoreU(w[k], d, scratch + (8 * step + 4 + k) * lanes);
             }
             const vec next[4] = {two_ways(a[0], w[0], a[2], w[2]), two_ways(a[0], w[2], a[2], w[0]),
-                                 two_ways(a[1], w[1], a[3], w[3]), two_ways(a[1], w[3], a[3], w[1])};
+                                 two_ways(a[1], w[1], a[3], w[3]),
+                                 two_ways(a[1], w[3], a[3], w[1])};
             std::copy_n(next, 4, a);
             if (step & 1)
                 normalise(a);
@@ -116,12 +118,14 @@ void decode_lanes(const float* levels, size_t steps, size_t width, float noise, 
                 a[k] = hn::LoadU(d, stored + k * lanes);
                 w[k] = hn::LoadU(d, stored + (4 + k) * lanes);
             }
-            const vec around[4] = {two_ways(a[0], b[0], a[2], b[1]), two_ways(a[1], b[2], a[3], b[3]),
-                                   two_ways(a[0], b[1], a[2], b[0]), two_ways(a[1], b[3], a[3], b[2])};
+            const vec around[4] = {
+                two_ways(a[0], b[0], a[2], b[1]), two_ways(a[1], b[2], a[3], b[3]),
+                two_ways(a[0], b[1], a[2], b[0]), two_ways(a[1], b[3], a[3], b[2])};
             for (int k = 0; k < 4; k++)
                 hn::StoreU(hn::MulAdd(w[k], around[k], all(1e-36f)), d, stored + k * lanes);
-            const vec before[4] = {two_ways(b[0], w[0], b[1], w[2]), two_ways(b[2], w[1], b[3], w[3]),
-                                   two_ways(b[0], w[2], b[1], w[0]), two_ways(b[2], w[3], b[3], w[1])};
+            const vec before[4] = {
+                two_ways(b[0], w[0], b[1], w[2]), two_ways(b[2], w[1], b[3], w[3]),
+                two_ways(b[0], w[2], b[1], w[0]), two_ways(b[2], w[3], b[3], w[1])};
             std::copy_n(before, 4, b);
             normalise(b);
         }
@@ -143,12 +147,13 @@ void decode_lanes(const float* levels, size_t steps, size_t width, float noise, 
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 HWY_EXPORT(decode_lanes);
 
 void trellis_decoder::decode(const float* levels, size_t rows, float noise, float* means,
-                              float* likeliest, float* doubts)
+                             float* likeliest, float* doubts)
 {
     constexpr size_t stretches = 4, width = stretches * trellises;
     constexpr size_t run_in = 14; // rows, for a stretch to forget that it began without a state
@@ -165,7 +170,8 @@ void trellis_decoder::decode(const float* levels, size_t rows, float noise, floa
     for (size_t stretch = 0; stretch < stretches; stretch++) {
         const float* from = levels + first_row(stretch) * trellises;
         for (size_t step = 0; step < steps; step++)
-            hwy::CopyBytes<row_bytes>(from + step * trellises, &d_levels[step * width + stretch * trellises]);
+            hwy::CopyBytes<row_bytes>(from + step * trellises,
+                                      &d_levels[step * width + stretch * trellises]);
     }
     HWY_DYNAMIC_DISPATCH(decode_lanes)(d_levels.data(), steps, width, noise, d_scratch.data(),
                                        d_means.data(), d_variances.data(), d_likeliest.data());

@@ -2,7 +2,8 @@
 
 #include "core/fourier.h"
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 /*!
  * \brief Soft decisions on the twelve interleaved four-state trellis codes (the BCJR algorithm).
@@ -14,7 +15,8 @@ class trellis_decoder
 {
 public:
     //! \param doubts out: for each row, the sum of the variances that are left in its levels
-    void decode(const float* levels, size_t rows, float noise, float* means, float* likeliest, float* doubts);
+    void decode(const float* levels, size_t rows, float noise, float* means, float* likeliest,
+                float* doubts);
 
 private:
     aligned<float> d_levels, d_means, d_likeliest, d_variances, d_scratch;

@@ -6,12 +6,14 @@
 #include "core/numbers.h"
 #include "core/vector_math.h"
 
-namespace gr::chanest::kernel::atsc {
-namespace {
+namespace gr::chanest::kernel::atsc
+{
+namespace
+{
 
 constexpr int most_turns = 6;
 constexpr float threshold_noise = 0.75f; // 14.5 dB, the most that the codes can take
-constexpr float least_noise = 0.25f;    // that the decoder is told of, lest a rare error convince it
+constexpr float least_noise = 0.25f; // that the decoder is told of, lest a rare error convince it
 constexpr float feedback_doubt = 0.05f; // in the feedback equaliser's decisions
 constexpr int phase_stretch = 320;      // samples
 
@@ -19,8 +21,15 @@ constexpr int phase_stretch = 320;      // samples
 
 turbo_equalizer::turbo_equalizer(int symbols, int guard, int antennas,
                                  const std::array<std::vector<float>, 2>& field_syncs)
-    : d_symbols(symbols), d_samples(samples_of(symbols)), d_guard(guard), d_edge(band_edge * symbols),
-      d_sample_fourier(d_samples), d_symbol_fourier(symbols), d_decider(field_syncs), d_feedback(symbols), d_antennas(antennas)
+    : d_symbols(symbols),
+      d_samples(samples_of(symbols)),
+      d_guard(guard),
+      d_edge(band_edge * symbols),
+      d_sample_fourier(d_samples),
+      d_symbol_fourier(symbols),
+      d_decider(field_syncs),
+      d_feedback(symbols),
+      d_antennas(antennas)
 {
     for (antenna& each : d_antennas) {
         for (auto* buffer : {&each.samples, &each.received, &each.gain})
@@ -29,7 +38,8 @@ turbo_equalizer::turbo_equalizer(int symbols, int guard, int antennas,
     }
     for (auto* buffer : {&d_matched, &d_bins, &d_sent, &d_work, &d_work_bins})
         buffer->resize(d_samples);
-    for (auto* buffer : {&d_power, &d_filter, &d_believed, &d_levels, &d_means, &d_likeliest, &d_difference})
+    for (auto* buffer :
+         {&d_power, &d_filter, &d_believed, &d_levels, &d_means, &d_likeliest, &d_difference})
         buffer->resize(symbols);
 }
 
@@ -56,8 +66,10 @@ void turbo_equalizer::straighten(const Eigen::ArrayXf& phase)
         for (int i = -1; i <= last; i++) {
             const int start = std::max(i * phase_stretch + half, 0);
             const int stop = std::min((i + 1) * phase_stretch + half, d_samples);
-            const double from = phase[std::max(i, 0)] / (2 * pi), to = phase[std::min(i + 1, last)] / (2 * pi);
-            mix(&each.samples[start], stop - start, -from, (from - to) / phase_stretch, &each.samples[start]);
+            const double from = phase[std::max(i, 0)] / (2 * pi),
+                         to = phase[std::min(i + 1, last)] / (2 * pi);
+            mix(&each.samples[start], stop - start, -from, (from - to) / phase_stretch,
+                &each.samples[start]);
         }
     transform_samples();
 }
@@ -79,7 +91,8 @@ void turbo_equalizer::set_channel(const channel_state& channel)
                         symbols_a_sample / channel.noise(i, index));
         const size_t low = sample_bin(-d_edge);
         add_matched(&received[low], &gain[low], &weight[low], d_edge, matched, power);
-        add_matched(&received[0], &gain[0], &weight[0], d_edge + 1, matched + d_edge, power + d_edge);
+        add_matched(&received[0], &gain[0], &weight[0], d_edge + 1, matched + d_edge,
+                    power + d_edge);
     }
     const int beyond = d_edge - d_symbols / 4, half = d_symbols / 2;
     std::copy_n(matched + beyond, half + 1, d_matched.begin());
@@ -109,8 +122,8 @@ float turbo_equalizer::filter()
         d_symbol_fourier.forward(d_believed, d_bins);
     else
         std::fill_n(d_bins.begin(), bins, 0);
-    cancel_and_filter(d_matched.data(), d_power.data(), d_filter.data(), (noise + d_variance) / d_symbols, bins,
-                      d_bins.data(), d_bins.data());
+    cancel_and_filter(d_matched.data(), d_power.data(), d_filter.data(),
+                      (noise + d_variance) / d_symbols, bins, d_bins.data(), d_bins.data());
     d_symbol_fourier.inverse(d_bins, d_levels);
     blend(1, d_levels.data(), 1, d_believed.data(), d_symbols, d_levels.data());
     return noise;
@@ -129,7 +142,8 @@ turbo_equalizer::outcome turbo_equalizer::equalise()
     const float linear = expected_noise(symbol_energy), ideal = d_feedback.ideal_noise(d_power);
     const bool nulls = linear > 0.7f && linear > 1.7f * ideal;
     const outcome plain = take_turns(most_turns, nulls);
-    const bool feedback_helps = ideal < threshold_noise && (linear > 2.5f * ideal || plain.doubt > 0.1f);
+    const bool feedback_helps =
+        ideal < threshold_noise && (linear > 2.5f * ideal || plain.doubt > 0.1f);
     if (!nulls || plain.sure || !feedback_helps)
         return plain;
 
@@ -148,16 +162,19 @@ turbo_equalizer::outcome turbo_equalizer::take_turns(int most, bool wary)
 {
     const float sure = wary ? 0.008f : 0.03f; // the packets begin to fail at a doubt of 0.12
     for (int turn = 1;; turn++) {
-        const float expected = filter(), noise = std::max(expected * (wary && turn > 1 ? 1.4f : 1), least_noise);
+        const float expected = filter(),
+                    noise = std::max(expected * (wary && turn > 1 ? 1.4f : 1), least_noise);
         outcome result;
-        result.doubt = d_decider.decide(d_place, d_levels.data(), noise, d_means.data(), d_likeliest.data());
+        result.doubt =
+            d_decider.decide(d_place, d_levels.data(), noise, d_means.data(), d_likeliest.data());
         result.noise = inner_mean_square(d_levels, d_means) + result.doubt;
         result.sure = result.doubt < sure;
 
         // Believe only what the decoder adds to what it was told.
         const float share = std::min(result.doubt / noise, 0.95f);
         d_variance = std::clamp(noise * share / (1 - share), 1e-4f, 0.99f * symbol_energy);
-        blend(1 / (1 - share), d_means.data(), -share / (1 - share), d_levels.data(), d_symbols, d_believed.data());
+        blend(1 / (1 - share), d_means.data(), -share / (1 - share), d_levels.data(), d_symbols,
+              d_believed.data());
         if (result.sure || turn == most || !(expected_noise(d_variance) < 0.98f * expected))
             return result;
     }
@@ -179,10 +196,15 @@ void turbo_equalizer::spread_belief()
 
 channel_error turbo_equalizer::measure()
 {
-    const int antennas = d_antennas.size(), band = d_samples / noise_bands, stretches = d_samples / phase_stretch;
-    const int skipped = round_up(std::max(samples_of(d_guard) / 2, channel_taps - early_taps), phase_stretch), kept = d_samples - 2 * skipped;
-    const float energy = std::max(dot(&d_believed[d_guard], &d_believed[d_guard], d_symbols - 2 * d_guard) /
-                                      (d_symbols - 2 * d_guard), 1.f);
+    const int antennas = d_antennas.size(), band = d_samples / noise_bands,
+              stretches = d_samples / phase_stretch;
+    const int skipped = round_up(std::max(samples_of(d_guard) / 2, channel_taps - early_taps),
+                                 phase_stretch),
+              kept = d_samples - 2 * skipped;
+    const float energy =
+        std::max(dot(&d_believed[d_guard], &d_believed[d_guard], d_symbols - 2 * d_guard) /
+                     (d_symbols - 2 * d_guard),
+                 1.f);
     channel_error error{tap_array(channel_taps, antennas), Eigen::ArrayXf(antennas),
                         Eigen::ArrayXXf(noise_bands, antennas), Eigen::ArrayXf::Zero(stretches)};
     float phase_weight = 1e-20f;
@@ -191,7 +213,8 @@ channel_error turbo_equalizer::measure()
         auto& [samples, received, gain, weight] = d_antennas[index];
 
         // The residual, without the ends where the circle is wrong.
-        subtract_product(received.data(), gain.data(), d_sent.data(), d_samples, d_work_bins.data());
+        subtract_product(received.data(), gain.data(), d_sent.data(), d_samples,
+                         d_work_bins.data());
         d_sample_fourier.inverse(d_work_bins, d_work);
         std::fill_n(d_work.begin(), skipped, 0);
         std::fill(d_work.end() - skipped, d_work.end(), 0);
@@ -204,7 +227,8 @@ channel_error turbo_equalizer::measure()
             const auto power = [&](const aligned<gr_complex>& bins) {
                 return dot(floats(&bins[first]), floats(&bins[first]), 2 * band) / band;
             };
-            const float left = power(d_work_bins) * scale * scale / kept, passed = power(gain) * symbols_a_sample;
+            const float left = power(d_work_bins) * scale * scale / kept,
+                        passed = power(gain) * symbols_a_sample;
             error.noise(i, index) = std::max(left - d_variance * passed, 0.5f * left);
             disturbance += left * passed;
             signal += passed;
@@ -214,18 +238,22 @@ channel_error turbo_equalizer::measure()
         signal *= energy / noise_bands;
 
         for (int i = skipped / phase_stretch; i < stretches - skipped / phase_stretch; i++)
-            error.phase[i] += inner_product(&samples[i * phase_stretch], &d_work[i * phase_stretch], phase_stretch).imag() *
+            error.phase[i] += inner_product(&samples[i * phase_stretch], &d_work[i * phase_stretch],
+                                            phase_stretch)
+                                  .imag() *
                               scale / disturbance;
         phase_weight += signal * phase_stretch / disturbance;
 
-        correlate_bins(d_work_bins.data(), d_sent.data(), scale / (energy * d_symbols * kept), d_samples, d_work_bins.data());
+        correlate_bins(d_work_bins.data(), d_sent.data(), scale / (energy * d_symbols * kept),
+                       d_samples, d_work_bins.data());
         d_sample_fourier.inverse(d_work_bins, d_work);
         unwrap_taps(d_work, d_samples, &error.taps(0, index));
         error.variance[index] = disturbance / (symbols_a_sample * energy * kept);
     }
     error.phase /= phase_weight;
     error.phase.head(skipped / phase_stretch) = error.phase[skipped / phase_stretch];
-    error.phase.tail(skipped / phase_stretch) = error.phase[stretches - 1 - skipped / phase_stretch];
+    error.phase.tail(skipped / phase_stretch) =
+        error.phase[stretches - 1 - skipped / phase_stretch];
     error.phase_variance = 0.5f / phase_weight;
     return error;
 }
@@ -238,9 +266,12 @@ float turbo_equalizer::edge_error(const channel_state& channel)
     std::copy_n(d_filter.begin(), d_symbols / 2 + 1, d_bins.begin());
     d_bins[0] = d_bins[1]; // the pilot's bin is empty
     d_symbol_fourier.inverse(d_bins, d_difference);
-    const auto energy_from = [&](int lag) { return dot(&d_difference[lag], &d_difference[lag], d_symbols / 2 - lag); };
+    const auto energy_from = [&](int lag) {
+        return dot(&d_difference[lag], &d_difference[lag], d_symbols / 2 - lag);
+    };
     const Eigen::ArrayXf power = channel.taps.abs2().rowwise().sum();
-    const Eigen::ArrayXf delay = Eigen::ArrayXf::LinSpaced(channel_taps, 0, channel_taps - 1) - early_taps;
+    const Eigen::ArrayXf delay =
+        Eigen::ArrayXf::LinSpaced(channel_taps, 0, channel_taps - 1) - early_taps;
     const float farthest = (power > 0.01f * power.maxCoeff()).select(delay.abs(), 0).maxCoeff();
     return energy_from(d_guard - farthest * symbols_a_sample) / energy_from(0);
 }

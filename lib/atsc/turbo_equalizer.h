@@ -4,7 +4,8 @@
 #include "atsc/feedback_equalizer.h"
 #include "atsc/symbol_decider.h"
 
-namespace gr::chanest::kernel::atsc {
+namespace gr::chanest::kernel::atsc
+{
 
 //! What a block's decisions say of the channel that they were made with.
 struct channel_error {
@@ -27,7 +28,8 @@ struct channel_error {
 class turbo_equalizer
 {
 public:
-    turbo_equalizer(int symbols, int guard, int antennas, const std::array<std::vector<float>, 2>& field_syncs);
+    turbo_equalizer(int symbols, int guard, int antennas,
+                    const std::array<std::vector<float>, 2>& field_syncs);
 
     int symbols() const { return d_symbols; }
     int guard() const { return d_guard; }

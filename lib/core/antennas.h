@@ -6,7 +6,8 @@
 #include <gnuradio/io_signature.h>
 #include <gnuradio/types.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 inline gr::io_signature::sptr antenna_inputs(int antennas, int most)
 {

@@ -2,8 +2,10 @@
 
 #include "core/require.h"
 
-namespace gr::chanest {
-namespace {
+namespace gr::chanest
+{
+namespace
+{
 
 //! Interned once: interning takes a global lock.
 struct message_keys {
@@ -11,7 +13,7 @@ struct message_keys {
                spacing = pmt::mp("spacing"), sample = pmt::mp("sample"),
                fraction = pmt::mp("fraction"), time = pmt::mp("time"), method = pmt::mp("method"),
                snr_db = pmt::mp("snr_db"), error_db = pmt::mp("error_db"),
- sample_rate = pmt::mp("sample_rate");
+               sample_rate = pmt::mp("sample_rate");
 };
 
 const message_keys& keys()

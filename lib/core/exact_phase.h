@@ -3,7 +3,8 @@
 #include <cmath>
 #include <cstdint>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! The fraction of frequency × sample, in turns, with no loss however large the sample's index.
 inline double exact_phase(double frequency, int64_t sample)

@@ -6,8 +6,10 @@
 
 #include <mutex>
 
-namespace gr::chanest::kernel {
-namespace {
+namespace gr::chanest::kernel
+{
+namespace
+{
 
 fftwf_complex* raw(const aligned<gr_complex>& values)
 {
@@ -31,7 +33,8 @@ fourier::fourier(size_t size) : d_size(size)
 {
     const aligned<gr_complex> in(size), out(size);
     const auto plan = [&](int sign) {
-        return make_plan([&] { return fftwf_plan_dft_1d(size, raw(in), raw(out), sign, FFTW_ESTIMATE); });
+        return make_plan(
+            [&] { return fftwf_plan_dft_1d(size, raw(in), raw(out), sign, FFTW_ESTIMATE); });
     };
     d_forward = plan(FFTW_FORWARD);
     d_inverse = plan(FFTW_BACKWARD);
@@ -51,8 +54,10 @@ real_fourier::real_fourier(size_t size)
 {
     aligned<float> time(size);
     const aligned<gr_complex> bins(size / 2 + 1);
-    d_forward = make_plan([&] { return fftwf_plan_dft_r2c_1d(size, time.data(), raw(bins), FFTW_ESTIMATE); });
-    d_inverse = make_plan([&] { return fftwf_plan_dft_c2r_1d(size, raw(bins), time.data(), FFTW_ESTIMATE); });
+    d_forward = make_plan(
+        [&] { return fftwf_plan_dft_r2c_1d(size, time.data(), raw(bins), FFTW_ESTIMATE); });
+    d_inverse = make_plan(
+        [&] { return fftwf_plan_dft_c2r_1d(size, raw(bins), time.data(), FFTW_ESTIMATE); });
 }
 
 void real_fourier::forward(const aligned<float>& in, aligned<gr_complex>& out) const

@@ -10,7 +10,8 @@
 
 struct fftwf_plan_s;
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! Memory aligned as the transforms need it.
 template <typename T>

@@ -7,13 +7,17 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 constexpr double pi = 3.14159265358979323846;
 
 //! Complex values as interleaved I and Q.
 inline float* floats(gr_complex* values) { return reinterpret_cast<float*>(values); }
-inline const float* floats(const gr_complex* values) { return reinterpret_cast<const float*>(values); }
+inline const float* floats(const gr_complex* values)
+{
+    return reinterpret_cast<const float*>(values);
+}
 
 inline float decibels(double power_ratio) { return 10 * std::log10(power_ratio); }
 
@@ -46,7 +50,10 @@ inline double peak_offset(double before, double peak, double after)
 }
 
 //! The remainder, never negative.
-constexpr int64_t modulo(int64_t value, int64_t divisor) { return (value % divisor + divisor) % divisor; }
+constexpr int64_t modulo(int64_t value, int64_t divisor)
+{
+    return (value % divisor + divisor) % divisor;
+}
 
 constexpr size_t round_up(size_t value, size_t multiple)
 {

@@ -2,7 +2,8 @@
 
 #include "core/numbers.h"
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! The root raised cosine whose spectrum is 1 at 0 Hz, at a time in symbols. It has no 0 / 0.
 inline double root_raised_cosine(double time, double rolloff)

@@ -5,7 +5,8 @@
 #include <stdexcept>
 #include <string>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 template <typename... Parts>
 void require(bool holds, const Parts&... message)

@@ -5,7 +5,8 @@
 
 #include <type_traits>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 inline const pmt::pmt_t& status_port()
 {

@@ -10,8 +10,10 @@
 #include <algorithm>
 #include <chrono>
 
-namespace gr::chanest {
-namespace {
+namespace gr::chanest
+{
+namespace
+{
 
 constexpr size_t max_backlog = 1024;
 
@@ -28,7 +30,8 @@ std::optional<timestamp> time_in(const gr::tag_t& tag)
     if (!has_key(tag, "rx_time") || !pmt::is_tuple(tag.value) || pmt::length(tag.value) != 2)
         return {};
     const pmt::pmt_t whole = pmt::tuple_ref(tag.value, 0), part = pmt::tuple_ref(tag.value, 1);
-    const bool counts = pmt::is_uint64(whole) || (pmt::is_integer(whole) && pmt::to_long(whole) >= 0);
+    const bool counts =
+        pmt::is_uint64(whole) || (pmt::is_integer(whole) && pmt::to_long(whole) >= 0);
     if (!counts || !pmt::is_real(part) || !std::isfinite(pmt::to_double(part)))
         return {};
     return timestamp(pmt::to_uint64(whole), pmt::to_double(part));
@@ -101,7 +104,8 @@ void stream_block::feed(gr_vector_const_void_star in, size_t count)
 {
     const auto skip = [&](size_t items) {
         for (size_t i = 0; i < in.size(); i++)
-            in[i] = static_cast<const char*>(in[i]) + items * input_signature()->sizeof_stream_item(i);
+            in[i] =
+                static_cast<const char*>(in[i]) + items * input_signature()->sizeof_stream_item(i);
     };
     std::vector<gr::tag_t> tags, run_tags;
     const auto push_until = [&](int64_t stop) {

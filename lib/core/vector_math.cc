@@ -10,7 +10,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 namespace hn = hwy::HWY_NAMESPACE;
 
@@ -91,7 +92,8 @@ void mix(const float* in, size_t count, double turns, double turns_per_sample, f
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(dot);
 HWY_EXPORT(inner_product);

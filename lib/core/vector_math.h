@@ -6,7 +6,8 @@
 
 #include <cstddef>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 float dot(const float* a, const float* b, size_t count);
 
@@ -17,6 +18,7 @@ gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count)
 void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out);
 
 //! out[i] = in[i] exp(2πj (turns + i turns_per_sample)); \p out may be \p in
-void mix(const gr_complex* in, size_t count, double turns, double turns_per_sample, gr_complex* out);
+void mix(const gr_complex* in, size_t count, double turns, double turns_per_sample,
+         gr_complex* out);
 
 } // namespace gr::chanest::kernel

@@ -8,13 +8,15 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 int64_t running_target() { return HWY_TARGET; }
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(running_target);
 

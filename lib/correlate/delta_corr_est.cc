@@ -4,8 +4,10 @@
 
 #include "core/require.h"
 
-namespace gr::chanest {
-namespace {
+namespace gr::chanest
+{
+namespace
+{
 
 constexpr int climb = 4; // samples by which the plain correlation's peak may differ
 
@@ -23,8 +25,11 @@ delta_corr_est::sptr delta_corr_est::make(const kernel::detector_settings& setti
 
 delta_corr_est::delta_corr_est(const kernel::detector_settings& settings, int mark_delay)
     : stream_block("delta_corr_est", streams(1, settings), streams(2, settings), 0),
-      d_detector(settings), d_training(settings.training), d_sps(settings.sps),
-      d_parts(1 + settings.complex_samples), d_delay(d_training.size() * d_sps)
+      d_detector(settings),
+      d_training(settings.training),
+      d_sps(settings.sps),
+      d_parts(1 + settings.complex_samples),
+      d_delay(d_training.size() * d_sps)
 {
     set_mark_delay(mark_delay);
     d_samples.append_zeros(d_delay * d_parts);

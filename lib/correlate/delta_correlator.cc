@@ -7,7 +7,8 @@
 
 #include <algorithm>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 delta_correlator::delta_correlator(const std::vector<gr_complex>& training, int sps,
                                    bool complex_samples)
@@ -16,8 +17,7 @@ delta_correlator::delta_correlator(const std::vector<gr_complex>& training, int 
     require(!training.empty(), "training is empty");
     in_range("the length of training", training.size(), 1u, size_t(limits::training));
     std::vector<int8_t> real(training.size()), imag(training.size());
-    slice(floats(training.data()), training.size(), 0, real.data(),
-          imag.data());
+    slice(floats(training.data()), training.size(), 0, real.data(), imag.data());
     for (size_t k = 0; k < training.size(); k++)
         d_signs.emplace_back(real[k], imag[k]);
     d_real.emplace(real, sps);
@@ -29,7 +29,8 @@ const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const
                                                     size_t lags)
 {
     if (d_sums.real.size() < lags)
-        for (auto* values : {&d_sums.real, &d_sums.imag, &d_sums.terms, &d_part.real, &d_part.terms})
+        for (auto* values :
+             {&d_sums.real, &d_sums.imag, &d_sums.terms, &d_part.real, &d_part.terms})
             values->resize(lags);
     int32_t *real = d_sums.real.data(), *imag = d_sums.imag.data(), *terms = d_sums.terms.data();
     const auto part = [&](sign_correlator& training, const int8_t* signs, int32_t* out) {

@@ -2,7 +2,8 @@
 
 #include "core/require.h"
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 delta_correlator_sink::sptr delta_correlator_sink::make(const kernel::detector_settings& settings,
                                                         double sample_rate)

@@ -20,7 +20,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 namespace hn = hwy::HWY_NAMESPACE;
 using words = hn::ScalableTag<uint64_t>;
@@ -88,8 +89,8 @@ HWY_INLINE void exchange_bits(bits* rows, uint64_t mask)
     for (int i = 0; i < 8; i++) {
         if (i & Step)
             continue;
-        const bits moved = hn::And(hn::Xor(hn::ShiftRight<Step>(rows[i]), rows[i + Step]),
-                                   hn::Set(words(), mask));
+        const bits moved =
+            hn::And(hn::Xor(hn::ShiftRight<Step>(rows[i]), rows[i + Step]), hn::Set(words(), mask));
         rows[i + Step] = hn::Xor(rows[i + Step], moved);
         rows[i] = hn::Xor(rows[i], hn::ShiftLeft<Step>(moved));
     }
@@ -97,8 +98,7 @@ HWY_INLINE void exchange_bits(bits* rows, uint64_t mask)
 
 //! totals[i] += weight * (how many of the planes at `offsets` have lag i's bit set)
 void add_counts(const uint8_t* planes, const std::vector<uint32_t>& offsets, size_t row,
-                size_t lags, int weight, uint8_t* HWY_RESTRICT counts,
-                int32_t* HWY_RESTRICT totals)
+                size_t lags, int weight, uint8_t* HWY_RESTRICT counts, int32_t* HWY_RESTRICT totals)
 {
     constexpr size_t batch = 255; // what a byte can count
     for (size_t done = 0; done < offsets.size(); done += batch) {
@@ -112,7 +112,8 @@ void add_counts(const uint8_t* planes, const std::vector<uint32_t>& offsets, siz
             exchange_bits<2>(digits, 0x3333333333333333);
             exchange_bits<4>(digits, 0x0f0f0f0f0f0f0f0f);
             for (int bit = 0; bit < 8; bit++)
-                hn::StoreU(digits[bit], words(), reinterpret_cast<uint64_t*>(counts + n + bit * row));
+                hn::StoreU(digits[bit], words(),
+                           reinterpret_cast<uint64_t*>(counts + n + bit * row));
         }
         for (size_t i = 0; i < lags; i++)
             totals[i] += int16_t(int16_t(weight) * counts[i]);
@@ -167,23 +168,29 @@ void negate_into(const int32_t* HWY_RESTRICT in, size_t count, int32_t* HWY_REST
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(pack_planes);
 HWY_EXPORT(add_counts);
 HWY_EXPORT(count_window);
 HWY_EXPORT(negate_into);
 
-namespace {
+namespace
+{
 constexpr size_t widest_vector = 64;
 constexpr size_t longest_row = 512; // a tile's working set then fits the first-level cache
 } // namespace
 
 sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
-    : d_symbols(training.size()), d_sps(sps), d_span((d_symbols - 1) * sps + 1),
+    : d_symbols(training.size()),
+      d_sps(sps),
+      d_span((d_symbols - 1) * sps + 1),
       d_plane_bytes(round_up(longest_row + d_span - 1, widest_vector)),
-      d_tile(7 * longest_row + d_plane_bytes), d_planes(3 * d_plane_bytes),
-      d_counts(8 * longest_row), d_scratch(16 * longest_row)
+      d_tile(7 * longest_row + d_plane_bytes),
+      d_planes(3 * d_plane_bytes),
+      d_counts(8 * longest_row),
+      d_scratch(16 * longest_row)
 {
     for (size_t k = 0; k < d_symbols; k++) {
         const size_t plane = training[k] > 0 ? 0 : training[k] < 0 ? 1 : 2;

@@ -9,7 +9,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 // Sums are taken in this many columns on every target, so that they round alike on all.
 constexpr size_t columns = 32;
@@ -99,7 +100,8 @@ score_summary score_sums(const int32_t* HWY_RESTRICT sums_i, const int32_t* HWY_
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(mean_magnitude);
 HWY_EXPORT(slice);

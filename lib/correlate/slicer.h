@@ -4,7 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! λ: the mean magnitude of those values that are finite, or 0 if there are none.
 float mean_magnitude(const float* values, size_t count);

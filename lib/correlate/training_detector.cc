@@ -5,8 +5,10 @@
 #include "core/require.h"
 #include "correlate/slicer.h"
 
-namespace gr::chanest::kernel {
-namespace {
+namespace gr::chanest::kernel
+{
+namespace
+{
 
 // λ and the noise's colour are measured on a fixed grid, so that buffer sizes cannot matter.
 constexpr size_t block = 512;
@@ -51,7 +53,9 @@ int64_t hold_for(const detector_settings& settings, int64_t span)
 training_detector::training_detector(const detector_settings& settings)
     : d_settings(settings),
       d_correlator(without_dust(settings.training), settings.sps, settings.complex_samples),
-      d_tap_correlator(d_correlator), d_hold(hold_for(settings, span())), d_scores(block)
+      d_tap_correlator(d_correlator),
+      d_hold(hold_for(settings, span())),
+      d_scores(block)
 {
     set_delta(settings.delta);
     set_false_alarm(settings.false_alarm);
@@ -67,7 +71,8 @@ void training_detector::set_delta(float delta)
 void training_detector::set_false_alarm(double probability)
 {
     in_range("the false-alarm probability", probability, 1e-30, 0.1);
-    const double least = std::exp2(-double(d_correlator.symbols()) * (1 + d_settings.complex_samples));
+    const double least =
+        std::exp2(-double(d_correlator.symbols()) * (1 + d_settings.complex_samples));
     require(probability >= least, "noise matches a training of ", d_correlator.symbols(),
             " symbols perfectly with a chance of ", least,
             ", so the false-alarm probability cannot be ", probability);
@@ -232,7 +237,9 @@ void training_detector::report()
     const int64_t first = d_peak->lag - before - 1;
     const auto& sums = d_tap_correlator.sum(d_signs_i.at(first), d_signs_q.at(first), taps + 2);
     const float symbols = d_correlator.symbols();
-    const auto tap = [&](int i) { return gr_complex(sums.real[i + 1], sums.imag[i + 1]) / symbols; };
+    const auto tap = [&](int i) {
+        return gr_complex(sums.real[i + 1], sums.imag[i + 1]) / symbols;
+    };
 
     cir found;
     found.method = "delta";

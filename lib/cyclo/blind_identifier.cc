@@ -3,19 +3,23 @@
 #include "core/antennas.h"
 #include "core/status.h"
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 blind_identifier::sptr blind_identifier::make(const kernel::cyclic_settings& settings, int batch,
                                               double sample_rate, solver solve)
 {
-    return gnuradio::make_block_sptr<blind_identifier>(settings, batch, sample_rate, std::move(solve));
+    return gnuradio::make_block_sptr<blind_identifier>(settings, batch, sample_rate,
+                                                       std::move(solve));
 }
 
 blind_identifier::blind_identifier(const kernel::cyclic_settings& settings, int batch,
                                    double sample_rate, solver solve)
     : stream_block("blind_identifier", antenna_inputs(1, 1), gr::io_signature::make(0, 0, 0),
                    positive("sample_rate", sample_rate)),
-      d_correlator(settings), d_batch(in_range("batch", batch, 1, 1 << 20)), d_solve(std::move(solve))
+      d_correlator(settings),
+      d_batch(in_range("batch", batch, 1, 1 << 20)),
+      d_solve(std::move(solve))
 {
     message_port_register_out(cir_port());
     message_port_register_out(status_port());
@@ -48,7 +52,8 @@ void blind_identifier::collect()
 
 void blind_identifier::solve()
 {
-    auto [estimate, status] = d_solve(std::exchange(d_segments, {}), std::exchange(d_follows, true));
+    auto [estimate, status] =
+        d_solve(std::exchange(d_segments, {}), std::exchange(d_follows, true));
     if (estimate) {
         estimate->set_rate(sample_rate());
         publish(std::move(*estimate));

@@ -11,7 +11,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 namespace hn = hwy::HWY_NAMESPACE;
 
@@ -27,7 +28,8 @@ void separate(const float* HWY_RESTRICT values, size_t count, size_t padded, flo
         re[i] = im[i] = 0;
 }
 
-//! sums[k] += Σ a[n + k] conj(b[n]), for several lags at once so that each load of b serves them all
+//! sums[k] += Σ a[n + k] conj(b[n]), for several lags at once so that each load of b serves them
+//! all
 template <int Lags>
 void add_lags(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
               size_t count, int lags, double* sums)
@@ -64,12 +66,14 @@ void add_products(const float* a_re, const float* a_im, const float* b_re, const
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(separate);
 HWY_EXPORT(add_products);
 
-namespace {
+namespace
+{
 constexpr int stretch = 1024; // summed in single precision, within the first-level cache
 }
 
@@ -115,8 +119,10 @@ void cyclic_correlator::correlate(int count)
     float *b_re = a_im + stretch + 2 * reach, *b_im = b_re + stretch;
     d_sums.assign(d_average.size(), 0);
     for (int64_t first = d_next; first < d_next + count; first += stretch) {
-        const size_t length = std::min<int64_t>(stretch, d_next + count - first), padded = round_up(length, 16);
-        HWY_DYNAMIC_DISPATCH(separate)(floats(d_samples.at(first - reach)), length + 2 * reach, padded + 2 * reach, a_re, a_im);
+        const size_t length = std::min<int64_t>(stretch, d_next + count - first),
+                     padded = round_up(length, 16);
+        HWY_DYNAMIC_DISPATCH(separate)(floats(d_samples.at(first - reach)), length + 2 * reach,
+                                       padded + 2 * reach, a_re, a_im);
         auto* sums = reinterpret_cast<double*>(d_sums.data());
         for (const double cycle : d_settings.cycles) {
             mix(d_samples.at(first), length, exact_phase(cycle, first), cycle, d_turned.data());

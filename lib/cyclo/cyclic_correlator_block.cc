@@ -2,7 +2,8 @@
 
 #include "core/antennas.h"
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 cyclic_correlator::sptr cyclic_correlator::make(const kernel::cyclic_settings& settings)
 {
@@ -14,8 +15,10 @@ cyclic_correlator::cyclic_correlator(const kernel::cyclic_settings& settings)
       d_correlator(settings)
 {
     message_port_register_out(d_port);
-    d_layout = pmt::dict_add(pmt::make_dict(), pmt::mp("max_lag"), pmt::from_long(settings.max_lag));
-    d_layout = pmt::dict_add(d_layout, pmt::mp("cycles"), pmt::init_f64vector(settings.cycles.size(), settings.cycles));
+    d_layout =
+        pmt::dict_add(pmt::make_dict(), pmt::mp("max_lag"), pmt::from_long(settings.max_lag));
+    d_layout = pmt::dict_add(d_layout, pmt::mp("cycles"),
+                             pmt::init_f64vector(settings.cycles.size(), settings.cycles));
 }
 
 void cyclic_correlator::push(const gr_vector_const_void_star& in, size_t count,

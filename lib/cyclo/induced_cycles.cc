@@ -4,12 +4,15 @@
 #include "core/exact_phase.h"
 #include "core/numbers.h"
 
-namespace gr::chanest {
-namespace {
+namespace gr::chanest
+{
+namespace
+{
 
 std::optional<double> origin_in(const gr::tag_t& tag)
 {
-    if (!pmt::eq(tag.key, pmt::mp("origin")) || !(pmt::is_real(tag.value) || pmt::is_integer(tag.value)))
+    if (!pmt::eq(tag.key, pmt::mp("origin")) ||
+        !(pmt::is_real(tag.value) || pmt::is_integer(tag.value)))
         return {};
     const double origin = pmt::to_double(tag.value);
     return std::abs(origin) < 1e18 ? std::optional(origin) : std::nullopt;
@@ -17,15 +20,18 @@ std::optional<double> origin_in(const gr::tag_t& tag)
 
 } // namespace
 
-cyclic_modulation::sptr cyclic_modulation::make(double alpha, double gamma, double origin, bool inverse)
+cyclic_modulation::sptr cyclic_modulation::make(double alpha, double gamma, double origin,
+                                                bool inverse)
 {
     return gnuradio::make_block_sptr<cyclic_modulation>(alpha, gamma, origin, inverse);
 }
 
 cyclic_modulation::cyclic_modulation(double alpha, double gamma, double origin, bool inverse)
     : queued_block(inverse ? "cyclic_demodulator" : "cyclic_modulator", antenna_inputs(1, 1)),
-      d_alpha(in_range("alpha", alpha, -1, 1)), d_gamma(in_range("gamma", gamma, 0, 0.999)),
-      d_inverse(inverse), d_origin(in_range("origin", origin, -1e18, 1e18))
+      d_alpha(in_range("alpha", alpha, -1, 1)),
+      d_gamma(in_range("gamma", gamma, 0, 0.999)),
+      d_inverse(inverse),
+      d_origin(in_range("origin", origin, -1e18, 1e18))
 {
 }
 
@@ -44,7 +50,8 @@ void cyclic_modulation::push(const gr_vector_const_void_star& in, size_t count,
                 d_origin = origin_in(*tag).value_or(d_origin);
         }
         const int64_t whole = d_origin;
-        const float angle = 2 * pi * (exact_phase(d_alpha, n - whole) - d_alpha * (d_origin - whole));
+        const float angle =
+            2 * pi * (exact_phase(d_alpha, n - whole) - d_alpha * (d_origin - whole));
         const gr_complex factor = scale * (1.f + std::polar<float>(d_gamma, angle));
         out[i] = items[i] * (d_inverse ? std::conj(factor) / std::norm(factor) : factor);
     }
@@ -57,7 +64,9 @@ block_repetition::sptr block_repetition::make(int block_length, int64_t origin, 
 
 block_repetition::block_repetition(int block_length, int64_t origin, bool inverse)
     : queued_block(inverse ? "repetition_decoder" : "repetition_encoder", antenna_inputs(1, 1)),
-      d_length(in_range("block_length", block_length, 1, 1 << 20)), d_inverse(inverse), d_origin(origin)
+      d_length(in_range("block_length", block_length, 1, 1 << 20)),
+      d_inverse(inverse),
+      d_origin(origin)
 {
     set_relative_rate(inverse ? 1 : 2, inverse ? 2 : 1);
 }
@@ -107,7 +116,8 @@ void block_repetition::combine(gr_complex item, int64_t index)
 void block_repetition::finish()
 {
     const size_t place = modulo(position() - 1 - d_origin, 2 * d_length) + 1;
-    const size_t waiting = std::min(d_block.size(), place <= d_length ? place : 2 * d_length - place);
+    const size_t waiting =
+        std::min(d_block.size(), place <= d_length ? place : 2 * d_length - place);
     if (d_inverse)
         d_output.items.append(d_block.data() + d_block.size() - waiting, waiting);
 }

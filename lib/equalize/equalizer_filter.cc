@@ -5,8 +5,10 @@
 #include "core/numbers.h"
 #include "core/vector_math.h"
 
-namespace gr::chanest {
-namespace {
+namespace gr::chanest
+{
+namespace
+{
 constexpr int64_t memory = 16384; // samples kept for taps that are yet to come
 }
 
@@ -17,7 +19,9 @@ equalizer_filter::sptr equalizer_filter::make(int antennas, int sps)
 
 equalizer_filter::equalizer_filter(int antennas, int sps)
     : queued_block("equalizer_filter", antenna_inputs(antennas, limits::antennas)),
-      d_sps(in_range("sps", sps, 1, limits::sps)), d_samples(antennas), d_taps(antennas)
+      d_sps(in_range("sps", sps, 1, limits::sps)),
+      d_samples(antennas),
+      d_taps(antennas)
 {
     d_taps[0] = 1;
     for (auto& samples : d_samples) {
@@ -37,22 +41,30 @@ equalizer_filter::equalizer_filter(int antennas, int sps)
 
 void equalizer_filter::set_taps(const pmt::pmt_t& message)
 {
-    const auto entry = [&](const char* key) { return pmt::dict_ref(pmt::car(message), pmt::mp(key), pmt::PMT_NIL); };
+    const auto entry = [&](const char* key) {
+        return pmt::dict_ref(pmt::car(message), pmt::mp(key), pmt::PMT_NIL);
+    };
     std::vector<gr_complex> taps = pmt::c32vector_elements(pmt::cdr(message));
-    const int64_t antennas = pmt::to_long(entry("antennas")), sample = pmt::to_long(entry("sample"));
+    const int64_t antennas = pmt::to_long(entry("antennas")),
+                  sample = pmt::to_long(entry("sample"));
     const double fraction = pmt::to_double(entry("fraction"));
-    require(antennas == int64_t(d_samples.size()), "it is for ", antennas, " antennas, not ", d_samples.size());
-    const int64_t length = in_range("the number of taps", int64_t(taps.size()) / antennas, 1, memory / 2);
-    const int64_t latency = in_range("latency", pmt::to_long(entry("latency")), -memory / 2, memory / 2);
+    require(antennas == int64_t(d_samples.size()), "it is for ", antennas, " antennas, not ",
+            d_samples.size());
+    const int64_t length =
+        in_range("the number of taps", int64_t(taps.size()) / antennas, 1, memory / 2);
+    const int64_t latency =
+        in_range("latency", pmt::to_long(entry("latency")), -memory / 2, memory / 2);
 
     taps.resize(antennas * length);
     for (auto first = taps.begin(); first != taps.end(); first += length)
         std::reverse(first, first + length);
-    std::transform(taps.begin(), taps.end(), taps.begin(), [](gr_complex tap) { return std::conj(tap); });
+    std::transform(taps.begin(), taps.end(), taps.begin(),
+                   [](gr_complex tap) { return std::conj(tap); });
     d_taps = std::move(taps);
     const int64_t phase = modulo(sample, d_sps);
     d_lead = latency + phase;
-    d_output.tag(d_output.items.end(), pmt::mp("origin"), pmt::from_double((sample - phase + fraction) / d_sps));
+    d_output.tag(d_output.items.end(), pmt::mp("origin"),
+                 pmt::from_double((sample - phase + fraction) / d_sps));
 }
 
 void equalizer_filter::push(const gr_vector_const_void_star& in, size_t count,
@@ -79,7 +91,8 @@ void equalizer_filter::filter(int64_t symbols)
         const int64_t oldest = symbol * d_sps + d_lead - (length - 1);
         gr_complex sum = 0;
         for (size_t antenna = 0; antenna < d_samples.size(); antenna++)
-            sum += kernel::inner_product(&d_taps[antenna * length], d_samples[antenna].at(oldest), length);
+            sum += kernel::inner_product(&d_taps[antenna * length], d_samples[antenna].at(oldest),
+                                         length);
         *d_output.items.extend(1) = sum;
     }
     for (auto& samples : d_samples)

@@ -12,7 +12,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 HWY_INLINE void advance(const float* HWY_RESTRICT before, const float* HWY_RESTRICT interference,
                         float oldest, float if_low, float if_high, size_t half,
@@ -39,7 +40,8 @@ void run_trellis(const float* matched, const int8_t* known, size_t count, const 
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(run_trellis);
 

@@ -3,7 +3,8 @@
 
 #include "core/antennas.h"
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 channel_estimator::sptr channel_estimator::make(const settings& settings)
 {
@@ -15,7 +16,8 @@ channel_estimator::channel_estimator(const settings& settings)
                    gr::io_signature::make(0, 0, 0), positive("sample_rate", settings.sample_rate)),
       d_estimator(settings.estimators, settings.antennas, settings.sps,
                   std::max(0, -in_range("tag_lead", settings.tag_lead, -(1 << 24), 1 << 24))),
-      d_tag(pmt::mp(settings.tag)), d_tag_lead(settings.tag_lead)
+      d_tag(pmt::mp(settings.tag)),
+      d_tag_lead(settings.tag_lead)
 {
     message_port_register_out(cir_port());
 }

@@ -7,8 +7,10 @@
 #include <algorithm>
 #include <numeric>
 
-namespace gr::chanest::kernel {
-namespace {
+namespace gr::chanest::kernel
+{
+namespace
+{
 constexpr int most_fitted = 160; // taps; the fit's cost grows as the cube
 constexpr int most_rows = 2048;
 } // namespace
@@ -28,7 +30,8 @@ noise_meter::noise_meter(const std::vector<gr_complex>& training, int taps)
     in_range("the number of taps", taps, 1, int(training.size()));
     auto made = std::make_shared<tables>();
     tables& t = *made;
-    t.training = Eigen::Map<const Eigen::VectorXcf>(training.data(), training.size()).cast<gr_complexd>();
+    t.training =
+        Eigen::Map<const Eigen::VectorXcf>(training.data(), training.size()).cast<gr_complexd>();
     t.taps = taps;
     t.rows = std::min<int>(training.size() - taps + 1, most_rows);
     t.fitted = std::min({taps, t.rows * 3 / 5, most_fitted});

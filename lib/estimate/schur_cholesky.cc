@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
-namespace gr::chanest::kernel {
-namespace {
+namespace gr::chanest::kernel
+{
+namespace
+{
 
 //! Turn two generators of one sign so that y[0] becomes 0 and x[0] real.
 void rotate(gr_complexd* x, gr_complexd* y, size_t count)

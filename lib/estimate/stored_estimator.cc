@@ -5,8 +5,10 @@
 
 #include <volk/volk.h>
 
-namespace gr::chanest::kernel {
-namespace {
+namespace gr::chanest::kernel
+{
+namespace
+{
 
 //! Take the mean of the rows out of each, and return it.
 std::vector<gr_complex> remove_mean(std::vector<gr_complex>& values, int rows)
@@ -40,7 +42,8 @@ double stored_matrix::leaked(const gr_complex* taps, size_t count) const
 
 stored_estimator::stored_estimator(stored_design design)
     : window_estimator(design.training.size(), design.precursors, design.postcursors),
-      d_design(std::move(design)), d_noise(d_design.training, taps())
+      d_design(std::move(design)),
+      d_noise(d_design.training, taps())
 {
     const auto fits = [&](const stored_matrix& matrix) {
         return matrix.weights.size() == size_t(taps()) * window() &&

@@ -4,12 +4,15 @@
 #include "core/numbers.h"
 #include "core/require.h"
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 triggered_estimator::triggered_estimator(std::vector<window_estimator::sptr> estimators,
                                          int antennas, int sps, int lookback)
-    : d_estimators(std::move(estimators)), d_sps(in_range("sps", sps, 1, limits::sps)),
-      d_lookback(lookback), d_samples(in_range("antennas", antennas, 1, limits::antennas))
+    : d_estimators(std::move(estimators)),
+      d_sps(in_range("sps", sps, 1, limits::sps)),
+      d_lookback(lookback),
+      d_samples(in_range("antennas", antennas, 1, limits::antennas))
 {
     require(!d_estimators.empty(), "there is no estimator");
     for (const auto& each : d_estimators)
@@ -71,7 +74,8 @@ void triggered_estimator::estimate_at(int64_t sample)
         whole.taps.resize(antennas * taps * d_sps);
         double channel = 0, noise = 0, error = 0;
         for (int phase = 0; phase < d_sps; phase++) {
-            const cir part = estimator->estimate(&windows[phase * antennas * shape.window()], antennas);
+            const cir part =
+                estimator->estimate(&windows[phase * antennas * shape.window()], antennas);
             for (int i = 0; i < antennas * taps; i++)
                 whole.taps[i * d_sps + phase] = part.taps[i];
             whole.method = part.method;

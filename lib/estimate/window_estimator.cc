@@ -3,7 +3,8 @@
 
 #include "core/require.h"
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 window_estimator::window_estimator(int symbols, int precursors, int postcursors)
     : d_symbols(in_range("the length of training", symbols, 1, limits::training)),

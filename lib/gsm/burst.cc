@@ -2,17 +2,28 @@
 
 #include <algorithm>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 pmt::pmt_t gsm_burst::to_pdu(int arfcn) const
 {
-    const auto level = [](float db) { return uint8_t(int(std::fmax(-128, std::fmin(127, std::round(db))))); };
+    const auto level = [](float db) {
+        return uint8_t(int(std::fmax(-128, std::fmin(127, std::round(db)))));
+    };
     constexpr uint8_t version = 2, header_words = 4, um_burst = 3;
-    std::array<uint8_t, 16 + 148> bytes = {
-        version,           header_words,      um_burst,         uint8_t(slot),
-        uint8_t(arfcn >> 8), uint8_t(arfcn),  level(power_db),  level(snr_db),
-        uint8_t(frame >> 24), uint8_t(frame >> 16), uint8_t(frame >> 8), uint8_t(frame),
-        kind};
+    std::array<uint8_t, 16 + 148> bytes = {version,
+                                           header_words,
+                                           um_burst,
+                                           uint8_t(slot),
+                                           uint8_t(arfcn >> 8),
+                                           uint8_t(arfcn),
+                                           level(power_db),
+                                           level(snr_db),
+                                           uint8_t(frame >> 24),
+                                           uint8_t(frame >> 16),
+                                           uint8_t(frame >> 8),
+                                           uint8_t(frame),
+                                           kind};
     std::copy(bits.begin(), bits.end(), bytes.begin() + 16);
     return pmt::cons(pmt::PMT_NIL, pmt::make_blob(bytes.data(), bytes.size()));
 }

@@ -5,8 +5,10 @@
 
 #include <Eigen/Cholesky>
 
-namespace gr::chanest::kernel::gsm {
-namespace {
+namespace gr::chanest::kernel::gsm
+{
+namespace
+{
 
 constexpr int most_passes = 4;
 constexpr int most_memory = 9;
@@ -48,7 +50,8 @@ burst_detector::burst_detector(const gsm_settings& settings)
     for (int i = 0; i < training_count; i++) {
         const auto& estimator = d_estimators[i];
         require(estimator && estimator->precursors() == gsm_reach && estimator->taps() == taps &&
-                    estimator->symbols() == int(d_trainings[i].size()) && estimator->symbols() <= burst_bits,
+                    estimator->symbols() == int(d_trainings[i].size()) &&
+                    estimator->symbols() <= burst_bits,
                 "GSM estimator ", i, " does not fit its training");
         const auto burst = d_known[i].begin() + guard;
         std::fill_n(burst, tail_bits, 1);
@@ -78,7 +81,8 @@ void burst_detector::learn(const detection& found)
         d_canceller = found.fit.whitened.filter;
 
     const channel_taps& channel = found.fit.channel;
-    const tap_covariance shape = channel.lazyProduct(channel.adjoint()) / (channel.squaredNorm() + 1e-12f);
+    const tap_covariance shape =
+        channel.lazyProduct(channel.adjoint()) / (channel.squaredNorm() + 1e-12f);
     const float trust = std::min(1.f, found.fit.snr() / 3);
     d_learned = std::min(d_learned + 1, lasting_bursts);
     d_lasting += (shape - d_lasting) * (trust / (d_learned + 2));
@@ -109,9 +113,11 @@ detection burst_detector::detect(const burst_samples& samples, int training)
     const auto share = [](float db) { return std::fmin(std::pow(10.f, db / 10), 1.f); };
     const float energy = rough.squaredNorm() / antennas;
     // Most of the expected error lies in the outer taps, which the shrinking removes anyway.
-    const channel_taps channel = shrink(rough, 0.4f * share(found.first.error_db) * energy / taps + 1e-6f, d_usual);
+    const channel_taps channel =
+        shrink(rough, 0.4f * share(found.first.error_db) * energy / taps + 1e-6f, d_usual);
     const float noise = std::max(share(-found.first.snr_db), 0.01f);
-    const auto plain = whitened_channel::behind(white_filter(Eigen::VectorXf::Constant(antennas, noise)), channel);
+    const auto plain =
+        whitened_channel::behind(white_filter(Eigen::VectorXf::Constant(antennas, noise)), channel);
     const real_samples parts = split_parts(samples);
     if (!d_canceller) {
         converge(parts, plain, found);
@@ -133,7 +139,8 @@ void burst_detector::converge(const real_samples& samples, const whitened_channe
                               detection& found)
 {
     for (int pass = 0; pass < most_passes; pass++) {
-        const burst_symbols symbols = equalise(samples, pass ? found.fit.whitened : start, found.training);
+        const burst_symbols symbols =
+            equalise(samples, pass ? found.fit.whitened : start, found.training);
         if (pass && symbols.segment<burst_bits>(guard) == found.symbols.segment<burst_bits>(guard))
             return;
         found.symbols = symbols;
@@ -147,7 +154,8 @@ burst_symbols burst_detector::equalise(const real_samples& samples, const whiten
                                        int training)
 {
     const auto [first, length] = taps_that_matter(channel.response);
-    const int dims = samples.cols(), lags = channel.filter.rows() / dims, count = burst_symbols::RowsAtCompileTime;
+    const int dims = samples.cols(), lags = channel.filter.rows() / dims,
+              count = burst_symbols::RowsAtCompileTime;
     const auto response = channel.response.middleRows(first, length);
 
     // Whitening and matching are one filter for each dimension of the samples.
@@ -158,13 +166,16 @@ burst_symbols burst_detector::equalise(const real_samples& samples, const whiten
             response.lazyProduct(channel.filter.middleRows(lag * dims, dims).transpose());
     const int oldest = margin - guard - gsm_reach + first - (lags - 1);
     for (int dim = 0; dim < dims; dim++)
-        add_correlation(&samples(oldest, dim), &combined(0, dim), combined.rows(), count, matched.data());
+        add_correlation(&samples(oldest, dim), &combined(0, dim), combined.rows(), count,
+                        matched.data());
 
     float correlation[most_memory];
     for (int lag = 1; lag < length; lag++)
-        correlation[lag - 1] = response.topRows(length - lag).cwiseProduct(response.bottomRows(length - lag)).sum();
+        correlation[lag - 1] =
+            response.topRows(length - lag).cwiseProduct(response.bottomRows(length - lag)).sum();
     burst_symbols symbols;
-    d_viterbi.detect(matched.data(), d_known[training].data(), count, correlation, length - 1, symbols.data());
+    d_viterbi.detect(matched.data(), d_known[training].data(), count, correlation, length - 1,
+                     symbols.data());
     return symbols;
 }
 

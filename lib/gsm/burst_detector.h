@@ -4,7 +4,8 @@
 
 #include <gnuradio/chanest/kernel/viterbi_equalizer.h>
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 struct detection {
     int training;
@@ -36,7 +37,8 @@ public:
 private:
     using known_symbols = std::array<int8_t, burst_symbols::RowsAtCompileTime>;
 
-    burst_symbols equalise(const real_samples& samples, const whitened_channel& channel, int training);
+    burst_symbols equalise(const real_samples& samples, const whitened_channel& channel,
+                           int training);
     void converge(const real_samples& samples, const whitened_channel& start, detection& found);
 
     std::vector<window_estimator::sptr> d_estimators;

@@ -5,8 +5,10 @@
 
 #include <Eigen/Cholesky>
 
-namespace gr::chanest::kernel::gsm {
-namespace {
+namespace gr::chanest::kernel::gsm
+{
+namespace
+{
 
 // The fit leaves out the samples at each end that guard symbols reach most.
 constexpr int first_row = 3, rows = 144;
@@ -14,8 +16,8 @@ constexpr int long_taps = taps + order;
 static_assert(first_row + gsm_reach - (long_taps - 1) >= -guard);
 static_assert(first_row + rows - 1 + gsm_reach < burst_bits + guard);
 
-constexpr float least_noise = 1e-4f;    // of a burst's power
-constexpr float clean_snr = 60;         // above it, there is nothing worth cancelling
+constexpr float least_noise = 1e-4f;   // of a burst's power
+constexpr float clean_snr = 60;        // above it, there is nothing worth cancelling
 constexpr float parameter_cost = 3.5f; // between Akaike's 2 and Schwarz's log(rows)
 
 //! Inner products of the symbols at each tap, the samples' past, and the samples, in that order.
@@ -42,9 +44,10 @@ Eigen::MatrixXf regression_products(const real_samples& samples, const burst_sym
                 products(i, j) = products(j, i) = dot(columns[i].values, columns[j].values, rows);
     for (int i = 0; i < present; i++)
         for (int j = 1; j <= i; j++) {
-            const auto &[a, newer_a] = columns[i];
-            const auto &[b, newer_b] = columns[j];
-            products(i, j) = products(j, i) = products(newer_a, newer_b) + a[0] * b[0] - a[rows] * b[rows];
+            const auto& [a, newer_a] = columns[i];
+            const auto& [b, newer_b] = columns[j];
+            products(i, j) = products(j, i) =
+                products(newer_a, newer_b) + a[0] * b[0] - a[rows] * b[rows];
         }
     return products;
 }
@@ -77,8 +80,8 @@ void try_cancelling(Eigen::MatrixXf products, int dims, burst_fit& fit)
     const Eigen::LLT<Eigen::Ref<Eigen::MatrixXf>> factors(products);
     const auto innovation = products.bottomRightCorner(dims, dims);
     const int extra = order * dims * (dims + 1) + dims * dims / 2;
-    const float cost = (innovation.diagonal().array().square() / rows).log().sum() +
-                       parameter_cost * extra / rows;
+    const float cost =
+        (innovation.diagonal().array().square() / rows).log().sum() + parameter_cost * extra / rows;
     if (factors.info() != Eigen::Success || !(cost < fit.cost))
         return;
 
@@ -102,13 +105,15 @@ Eigen::MatrixXf split_parts(const Eigen::MatrixXcf& columns)
     return parts;
 }
 
-whitened_channel whitened_channel::behind(const Eigen::MatrixXf& filter, const channel_taps& channel)
+whitened_channel whitened_channel::behind(const Eigen::MatrixXf& filter,
+                                          const channel_taps& channel)
 {
     const Eigen::MatrixXf parts = split_parts(channel);
     const int dims = filter.cols(), lags = filter.rows() / dims;
     whitened_channel result{filter, Eigen::MatrixXf::Zero(taps + lags - 1, dims)};
     for (int lag = 0; lag < lags; lag++)
-        result.response.middleRows(lag, taps) += parts.lazyProduct(filter.middleRows(lag * dims, dims));
+        result.response.middleRows(lag, taps) +=
+            parts.lazyProduct(filter.middleRows(lag * dims, dims));
     return result;
 }
 

@@ -11,11 +11,12 @@
 
 #include <Eigen/Core>
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 constexpr int taps = 2 * gsm_reach + 1;
-constexpr int order = 2; //!< past samples that predict the interference
-constexpr int guard = 5; //!< symbols decided on each side of the burst
+constexpr int order = 2;                          //!< past samples that predict the interference
+constexpr int guard = 5;                          //!< symbols decided on each side of the burst
 constexpr int margin = guard + gsm_reach + order; //!< samples read on each side
 constexpr int window = burst_bits + 2 * margin;
 

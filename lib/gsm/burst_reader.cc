@@ -2,8 +2,10 @@
 
 #include "core/pulses.h"
 
-namespace gr::chanest::kernel::gsm {
-namespace {
+namespace gr::chanest::kernel::gsm
+{
+namespace
+{
 
 // A root raised cosine leaves noise white at one sample a symbol, and loses almost no signal.
 interpolator receive_filter(double sps)
@@ -33,7 +35,8 @@ std::pair<burst_samples, double> burst_reader::read(const sample_store& store, c
     burst_samples samples(window, store.antennas());
     for (int antenna = 0; antenna < store.antennas(); antenna++)
         read_turned(store, antenna, at, -margin, window, &samples(0, antenna));
-    const double power = samples.middleRows<burst_bits>(margin).squaredNorm() / (burst_bits * store.antennas());
+    const double power =
+        samples.middleRows<burst_bits>(margin).squaredNorm() / (burst_bits * store.antennas());
     if (!(power > 1e-30))
         return {burst_samples::Zero(window, store.antennas()), 0};
     samples *= float(1 / std::sqrt(power));
@@ -44,7 +47,9 @@ std::optional<tuning> burst_reader::locate(const sample_store& store, const tuni
                                            const std::vector<int8_t>& training)
 {
     const int length = training.size(), lags = 2 * range + taps;
-    const Eigen::VectorXcf known = Eigen::Map<const Eigen::VectorX<int8_t>>(training.data(), length).cast<float>().cast<gr_complex>();
+    const Eigen::VectorXcf known = Eigen::Map<const Eigen::VectorX<int8_t>>(training.data(), length)
+                                       .cast<float>()
+                                       .cast<gr_complex>();
     Eigen::VectorXcf samples(lags + length);
     Eigen::ArrayXd match = Eigen::ArrayXd::Zero(lags);
     double loudest = 0;
@@ -63,8 +68,10 @@ std::optional<tuning> burst_reader::locate(const sample_store& store, const tuni
     int peak;
     if (!(match.segment(gsm_reach, 2 * range + 1).maxCoeff(&peak) > 0.08 * loudest))
         return {};
-    const Eigen::ArrayXd paths = (match.segment(peak, taps) - 0.15 * match[peak + gsm_reach]).max(0);
-    const double centre = (paths * Eigen::ArrayXd::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / paths.sum();
+    const Eigen::ArrayXd paths =
+        (match.segment(peak, taps) - 0.15 * match[peak + gsm_reach]).max(0);
+    const double centre =
+        (paths * Eigen::ArrayXd::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / paths.sum();
     return near.after(peak - range + centre);
 }
 

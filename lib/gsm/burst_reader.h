@@ -3,7 +3,8 @@
 #include "gsm/burst_detector.h"
 #include "tune/interpolator.h"
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 //! Takes bursts out of the stream, one sample a symbol. A tuning here is at a burst's first bit.
 class burst_reader
@@ -15,7 +16,10 @@ public:
     std::pair<burst_samples, double> read(const sample_store& store, const tuning& at);
 
     //! The input that read() uses, up to here.
-    double needs(const tuning& at) const { return at.after(burst_bits + margin).position + d_filter.reach(); }
+    double needs(const tuning& at) const
+    {
+        return at.after(burst_bits + margin).position + d_filter.reach();
+    }
 
     //! The burst within \p range symbols of \p near that best matches a training, if any does.
     std::optional<tuning> locate(const sample_store& store, const tuning& near, int range,

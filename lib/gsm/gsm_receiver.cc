@@ -3,7 +3,8 @@
 #include "core/antennas.h"
 #include "core/status.h"
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 gsm_receiver::sptr gsm_receiver::make(const kernel::gsm_settings& settings, int arfcn)
 {
@@ -13,7 +14,8 @@ gsm_receiver::sptr gsm_receiver::make(const kernel::gsm_settings& settings, int 
 gsm_receiver::gsm_receiver(const kernel::gsm_settings& settings, int arfcn)
     : stream_block("gsm_receiver", antenna_inputs(settings.antennas, 4),
                    gr::io_signature::make(0, 0, 0), settings.sample_rate),
-      d_receiver(settings), d_arfcn(in_range("arfcn", arfcn, 0, 1023))
+      d_receiver(settings),
+      d_arfcn(in_range("arfcn", arfcn, 0, 1023))
 {
     for (const auto& port : {d_burst_port, cir_port(), status_port()})
         message_port_register_out(port);

@@ -7,17 +7,19 @@
 #include "gsm/slot_clock.h"
 #include "gsm/tone_finder.h"
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 using namespace gsm;
 
-namespace {
+namespace
+{
 
-constexpr int sch_range = 60;          // symbols around where the tone says that it is
-constexpr int doubt_slots = 16;        // without a clear burst, before searching again
-constexpr int retrace_slots = 200;     // without one, before going back no further
-constexpr int coast_slots = 8 * 650;   // without one (3 s), before giving the cell up
-constexpr double backlog_seconds = 1;  // kept while searching
+constexpr int sch_range = 60;         // symbols around where the tone says that it is
+constexpr int doubt_slots = 16;       // without a clear burst, before searching again
+constexpr int retrace_slots = 200;    // without one, before going back no further
+constexpr int coast_slots = 8 * 650;  // without one (3 s), before giving the cell up
+constexpr double backlog_seconds = 1; // kept while searching
 constexpr double backlog_samples = 4e6;
 constexpr int report_slots = 8 * 51;
 constexpr float clear_sinr = 7; // deciding bits on noise alone gives less
@@ -70,8 +72,11 @@ class gsm_receiver::impl
 {
 public:
     explicit impl(const gsm_settings& given)
-        : settings(checked(given)), d_store(settings.antennas, settings.sample_rate),
-          d_tones(settings.sample_rate, settings.offset), d_reader(settings), d_detector(settings),
+        : settings(checked(given)),
+          d_store(settings.antennas, settings.sample_rate),
+          d_tones(settings.sample_rate, settings.offset),
+          d_reader(settings),
+          d_detector(settings),
           d_step(settings.sample_rate / symbol_rate)
     {
     }
@@ -151,15 +156,18 @@ private:
         if (!tone)
             return;
         status.tones++;
-        const tuning expected = tuning{tone->position, d_step, 0, tone->frequency}.after(frame_symbols);
-        const auto at = d_reader.locate(d_store, expected, sch_range, settings.trainings[sch_training]);
+        const tuning expected =
+            tuning{tone->position, d_step, 0, tone->frequency}.after(frame_symbols);
+        const auto at =
+            d_reader.locate(d_store, expected, sch_range, settings.trainings[sch_training]);
         if (!at)
             return;
         burst_detector fresh = d_detector;
         fresh.forget();
         const auto [samples, power] = d_reader.read(d_store, *at);
         const detection found = fresh.detect(samples, sch_training);
-        if (const auto message = decode_sch(found.bits()); message && power > 0 && !agrees(*at, *message))
+        if (const auto message = decode_sch(found.bits());
+            message && power > 0 && !agrees(*at, *message))
             acquire(*at, *message);
     }
 
@@ -222,14 +230,16 @@ private:
             return {};
 
         const bool sch = d_clock->slot() == 0 && carries_sch(d_clock->frame());
-        detection found = sch                            ? d_detector.detect(samples, sch_training)
-                          : d_detector.is_dummy(samples) ? d_detector.detect(samples, dummy_training)
-                                                         : detect_normal(samples);
+        detection found = sch ? d_detector.detect(samples, sch_training)
+                          : d_detector.is_dummy(samples)
+                              ? d_detector.detect(samples, dummy_training)
+                              : detect_normal(samples);
         d_detector.learn(found);
         d_last_snr = found.fit.snr();
         if (is_clear(found)) {
             d_unclear = 0;
-            d_clock->correct(found.fit, residual_frequency(samples, found.symbols, found.fit.channel));
+            d_clock->correct(found.fit,
+                             residual_frequency(samples, found.symbols, found.fit.channel));
         }
         return reception{std::move(found), power, at};
     }
@@ -328,7 +338,10 @@ gsm_receiver::gsm_receiver(const gsm_settings& settings) : d_impl(new impl(setti
 gsm_receiver::~gsm_receiver() = default;
 
 int gsm_receiver::antennas() const { return d_impl->settings.antennas; }
-void gsm_receiver::push(const gr_complex* const* antennas, size_t count) { d_impl->push(antennas, count); }
+void gsm_receiver::push(const gr_complex* const* antennas, size_t count)
+{
+    d_impl->push(antennas, count);
+}
 void gsm_receiver::flush() { d_impl->flush(); }
 void gsm_receiver::set_offset(double offset) { d_impl->set_offset(offset); }
 gsm_receiver::results gsm_receiver::take() { return std::exchange(d_impl->output, {}); }
@@ -346,7 +359,8 @@ std::pair<gsm_burst, cir> gsm_receiver::demodulate(const gsm_settings& settings,
 
     const double step = settings.sample_rate / symbol_rate;
     const int range = std::max(count / step - burst_bits, 0.0) / 2 + margin;
-    const tuning middle{(count - burst_bits * step) / 2, step, 0, settings.offset / settings.sample_rate};
+    const tuning middle{(count - burst_bits * step) / 2, step, 0,
+                        settings.offset / settings.sample_rate};
     const auto at = reader.locate(store, middle, range, settings.trainings[training]);
     require(at.has_value(), "nothing in the samples matches that training");
     const auto [samples, power] = reader.read(store, *at);

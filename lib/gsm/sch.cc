@@ -2,8 +2,10 @@
 
 #include <bitset>
 
-namespace gr::chanest::kernel::gsm {
-namespace {
+namespace gr::chanest::kernel::gsm
+{
+namespace
+{
 
 constexpr int information_bits = 25, parity_bits = 10, flush_bits = 4;
 constexpr int word_bits = information_bits + parity_bits + flush_bits;

@@ -4,7 +4,8 @@
 #include <cstdint>
 #include <optional>
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 struct sch_message {
     int bsic;

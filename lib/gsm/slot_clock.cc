@@ -2,18 +2,22 @@
 
 #include "core/numbers.h"
 
-namespace gr::chanest::kernel::gsm {
-namespace {
+namespace gr::chanest::kernel::gsm
+{
+namespace
+{
 
 constexpr double crystal_error = 40e-6 * slot_symbols; // symbols a slot
 constexpr double crystal_wander = 2e-12;               // its variance grows by this in a slot
-constexpr double fade_slots = 20; // fading moves the channel's centre for about this long
+constexpr double fade_slots = 20;        // fading moves the channel's centre for about this long
 constexpr double frequency_memory = 200; // slots
 
 } // namespace
 
 slot_clock::slot_clock(const tuning& at, int64_t slot)
-    : d_at(at), d_nominal_step(at.step), d_slot(slot),
+    : d_at(at),
+      d_nominal_step(at.step),
+      d_slot(slot),
       d_doubt(Eigen::Vector2d(2, crystal_error * crystal_error).asDiagonal())
 {
 }
@@ -30,7 +34,8 @@ void slot_clock::advance(int slots)
 void slot_clock::correct(const burst_fit& fit, float turning)
 {
     const Eigen::ArrayXf power = fit.channel.rowwise().squaredNorm();
-    const double late = (power * Eigen::ArrayXf::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / power.sum();
+    const double late =
+        (power * Eigen::ArrayXf::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / power.sum();
     d_spread += (late * late - d_spread) / 50;
 
     const Eigen::Vector2d gain = d_doubt.col(0) / (d_doubt(0, 0) + fade_slots * (d_spread + 0.01));

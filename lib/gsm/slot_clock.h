@@ -3,7 +3,8 @@
 #include "gsm/burst_fit.h"
 #include "tune/interpolator.h"
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 //! Counts timeslots, and follows their timing and carrier. With no corrections it coasts.
 class slot_clock

@@ -3,7 +3,8 @@
 
 #include <cstdint>
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 constexpr double symbol_rate = 1625000.0 / 6;
 constexpr double slot_symbols = 156.25, frame_symbols = 8 * slot_symbols;

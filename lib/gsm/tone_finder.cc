@@ -5,22 +5,30 @@
 
 #include <numeric>
 
-namespace gr::chanest::kernel::gsm {
-namespace {
+namespace gr::chanest::kernel::gsm
+{
+namespace
+{
 
 constexpr int sps = 3, length = 140 * sps, hop = 35 * sps, bins = 1024;
 constexpr double bin_hz = sps * symbol_rate / bins;
-constexpr int tone_bin = bins / sps / 4;   // the tone is a quarter of the symbol rate up
-constexpr int farthest = 125e3 / bin_hz;   // 60 ppm at 1.9 GHz is 114 kHz
+constexpr int tone_bin = bins / sps / 4; // the tone is a quarter of the symbol rate up
+constexpr int farthest = 125e3 / bin_hz; // 60 ppm at 1.9 GHz is 114 kHz
 constexpr int channel_bins = 100e3 / bin_hz;
 constexpr float least_share = 0.2f; // of the channel's power; random bits seldom reach half of it
 
 } // namespace
 
 tone_finder::tone_finder(double sample_rate, double offset)
-    : d_filter(interpolator::low_pass(std::min(230e3 / sample_rate, 0.45), std::min(480e3 / sample_rate, 0.55))),
-      d_at{0, sample_rate / (sps * symbol_rate), 0, offset / sample_rate}, d_fourier(bins),
-      d_samples(bins), d_spectrum(bins), d_power(bins), d_usual(bins), d_below(bins)
+    : d_filter(interpolator::low_pass(std::min(230e3 / sample_rate, 0.45),
+                                      std::min(480e3 / sample_rate, 0.55))),
+      d_at{0, sample_rate / (sps * symbol_rate), 0, offset / sample_rate},
+      d_fourier(bins),
+      d_samples(bins),
+      d_spectrum(bins),
+      d_power(bins),
+      d_usual(bins),
+      d_below(bins)
 {
 }
 
@@ -49,7 +57,8 @@ std::optional<tone_finder::tone> tone_finder::step(const sample_store& store)
     int peak = 0;
     float share = 0;
     for (int bin = bins / 2 + tone_bin - farthest; bin <= bins / 2 + tone_bin + farthest; bin++) {
-        const float channel = d_below[bin - tone_bin + channel_bins] - d_below[bin - tone_bin - channel_bins];
+        const float channel =
+            d_below[bin - tone_bin + channel_bins] - d_below[bin - tone_bin - channel_bins];
         const float excess = d_power[bin] - 2 * d_usual[bin] * d_below.back();
         if (channel > 1e-3f * d_below.back() && excess * bins / length > share * channel) {
             share = excess * bins / length / channel;
@@ -64,8 +73,9 @@ std::optional<tone_finder::tone> tone_finder::step(const sample_store& store)
     // The burst is where the share is highest, so it is reported when that has begun to fall.
     std::optional<tone> found;
     if (share > least_share && (!d_best || share > d_best_share)) {
-        const double bin = peak + peak_offset(std::sqrt(d_power[peak - 1]), std::sqrt(d_power[peak]),
-                                              std::sqrt(d_power[peak + 1]));
+        const double bin =
+            peak + peak_offset(std::sqrt(d_power[peak - 1]), std::sqrt(d_power[peak]),
+                               std::sqrt(d_power[peak + 1]));
         const double turns_an_output = (bin - bins / 2) / bins - 0.25 / sps;
         d_best = tone{d_at.after(-4 * sps).position, d_at.frequency + turns_an_output / d_at.step};
         d_best_share = share;

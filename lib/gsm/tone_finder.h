@@ -4,7 +4,8 @@
 
 #include <optional>
 
-namespace gr::chanest::kernel::gsm {
+namespace gr::chanest::kernel::gsm
+{
 
 //! Looks for the tone of a frequency-correction burst, wherever a poor crystal may have put it.
 class tone_finder

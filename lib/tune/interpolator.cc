@@ -9,7 +9,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 namespace hn = hwy::HWY_NAMESPACE;
 
@@ -22,7 +23,8 @@ HWY_INLINE void store_pair_sums(D d, hn::Vec<D> values, float* out)
         hn::StoreU(values, d, out);
     } else {
         const hn::Half<D> half;
-        store_pair_sums(half, hn::Add(hn::LowerHalf(half, values), hn::UpperHalf(half, values)), out);
+        store_pair_sums(half, hn::Add(hn::LowerHalf(half, values), hn::UpperHalf(half, values)),
+                        out);
     }
 }
 #endif
@@ -44,7 +46,8 @@ void filter_at(const float* HWY_RESTRICT in, const float* HWY_RESTRICT table, si
         auto even = hn::Zero(d), odd = hn::Zero(d);
         for (size_t k = 0; k < width; k += 2 * lanes) {
             even = hn::MulAdd(hn::LoadU(d, samples + k), hn::LoadU(d, taps + k), even);
-            odd = hn::MulAdd(hn::LoadU(d, samples + k + lanes), hn::LoadU(d, taps + k + lanes), odd);
+            odd =
+                hn::MulAdd(hn::LoadU(d, samples + k + lanes), hn::LoadU(d, taps + k + lanes), odd);
         }
         store_pair_sums(d, hn::Add(even, odd), out + 2 * i);
 #endif
@@ -55,7 +58,8 @@ void filter_at(const float* HWY_RESTRICT in, const float* HWY_RESTRICT table, si
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(filter_at);
 
@@ -87,7 +91,8 @@ interpolator interpolator::low_pass(double pass, double stop)
     const auto pulse = [=](double time) {
         const double x = pi * width * time, place = time / reach;
         return width * (x == 0 ? 1 : std::sin(x) / x) *
-               std::cyl_bessel_i(0, beta * std::sqrt(1 - place * place)) / std::cyl_bessel_i(0, beta);
+               std::cyl_bessel_i(0, beta * std::sqrt(1 - place * place)) /
+               std::cyl_bessel_i(0, beta);
     };
     return {pulse, reach, int(std::ceil(400 * pass))}; // the timing's rounding is 50 dB down
 }
@@ -108,10 +113,11 @@ void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const 
         std::fill(d_mixed.begin() + to, d_mixed.end(), 0);
         if (to > from)
             mix(in + (first + from - begin), to - from,
-                -at.phase - at.frequency * (first + from - at.position), -at.frequency, &d_mixed[from]);
-        HWY_DYNAMIC_DISPATCH(filter_at)(floats(d_mixed.data()), d_table.data(), 2 * d_taps, d_phases,
-                                        (start - whole) * 0x1p32, std::llround(at.step * 0x1p32),
-                                        outputs, floats(out + done));
+                -at.phase - at.frequency * (first + from - at.position), -at.frequency,
+                &d_mixed[from]);
+        HWY_DYNAMIC_DISPATCH(filter_at)(
+            floats(d_mixed.data()), d_table.data(), 2 * d_taps, d_phases, (start - whole) * 0x1p32,
+            std::llround(at.step * 0x1p32), outputs, floats(out + done));
     }
     if (at.inverted)
         std::transform(out, out + count, out, [](gr_complex x) { return std::conj(x); });

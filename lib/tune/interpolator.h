@@ -5,14 +5,15 @@
 
 #include <functional>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! Where and how to read a stream: a clock and a local oscillator. Times are in input samples.
 struct tuning {
-    double position = 0;  //!< of the first output
-    double step = 1;      //!< between outputs
-    double phase = 0;     //!< of the carrier at `position`, in turns
-    double frequency = 0; //!< of the carrier, in turns a sample
+    double position = 0;   //!< of the first output
+    double step = 1;       //!< between outputs
+    double phase = 0;      //!< of the carrier at `position`, in turns
+    double frequency = 0;  //!< of the carrier, in turns a sample
     bool inverted = false; //!< conjugate the output
 
     //! The same clock and oscillator, \p outputs further on.
@@ -40,7 +41,8 @@ public:
     void read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at, size_t count,
               gr_complex* out);
 
-    void read(const sample_store& store, int antenna, const tuning& at, size_t count, gr_complex* out)
+    void read(const sample_store& store, int antenna, const tuning& at, size_t count,
+              gr_complex* out)
     {
         read(store.at(antenna, store.begin()), store.begin(), store.end(), at, count, out);
     }

@@ -5,7 +5,8 @@
 
 #include <cmath>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 struct resampler::state {
     tuning origin;
@@ -18,7 +19,8 @@ resampler::resampler(double step, double frequency, double passband)
 {
     in_range("passband", passband, 0.1, 0.99);
     const double band = 0.5 / std::max(in_range("the resampling step", step, 1e-3, 1e4), 1.0);
-    d_state.reset(new state{{0, step, 0, frequency}, interpolator::low_pass(passband * band, (2 - passband) * band)});
+    d_state.reset(new state{{0, step, 0, frequency},
+                            interpolator::low_pass(passband * band, (2 - passband) * band)});
 }
 
 resampler::~resampler() = default;

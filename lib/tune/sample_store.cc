@@ -2,13 +2,15 @@
 
 #include "core/numbers.h"
 
-namespace gr::chanest::kernel {
-namespace {
+namespace gr::chanest::kernel
+{
+namespace
+{
 
 // The offset is averaged on a fixed grid, so that buffer sizes cannot matter. The signal's own
 // mean over one stretch is 34 dB down even for GSM.
 constexpr double stretch_seconds = 0.01;
-constexpr int memory = 16; // stretches
+constexpr int memory = 16;       // stretches
 constexpr float largest = 1e12f; // the receivers square the samples in single precision
 
 struct totals {

@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/history.h>
 #include <gnuradio/gr_complex.h>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! The recent samples of each antenna, with the radio's DC offset taken out and NaN made zero.
 class sample_store
@@ -24,7 +25,10 @@ public:
     int antennas() const { return d_antennas.size(); }
     int64_t begin() const { return d_antennas[0].samples.begin(); }
     int64_t end() const { return d_end; }
-    const gr_complex* at(int antenna, int64_t index) const { return d_antennas[antenna].samples.at(index); }
+    const gr_complex* at(int antenna, int64_t index) const
+    {
+        return d_antennas[antenna].samples.at(index);
+    }
 
 private:
     struct antenna {

@@ -2,8 +2,10 @@
 
 #include "core/require.h"
 
-namespace gr::chanest {
-namespace {
+namespace gr::chanest
+{
+namespace
+{
 
 template <typename T>
 kernel::haar_word<T> word_of(const haar_settings& settings)
@@ -24,10 +26,14 @@ auto haar_block<Item, Word>::make(const haar_settings& settings) -> sptr
 
 template <typename Item, typename Word>
 haar_block<Item, Word>::haar_block(const haar_settings& settings)
-    : queued_block<Item>(settings.inverse ? "inverse_haar" : "haar", gr::io_signature::make(1, 1, sizeof(Item))),
-      d_settings(settings), d_tag(settings.tag.empty() ? pmt::PMT_NIL : pmt::mp(settings.tag)),
-      d_word(word_of<Item>(settings)), d_next_size(settings.layout.size),
-      d_transform(settings.layout, word_of<Word>(settings)), d_datapath(d_next_size, word_of<Word>(settings))
+    : queued_block<Item>(settings.inverse ? "inverse_haar" : "haar",
+                         gr::io_signature::make(1, 1, sizeof(Item))),
+      d_settings(settings),
+      d_tag(settings.tag.empty() ? pmt::PMT_NIL : pmt::mp(settings.tag)),
+      d_word(word_of<Item>(settings)),
+      d_next_size(settings.layout.size),
+      d_transform(settings.layout, word_of<Word>(settings)),
+      d_datapath(d_next_size, word_of<Word>(settings))
 {
 }
 
@@ -165,8 +171,9 @@ void haar_block<Item, Word>::cut_short()
     d_start = this->d_output.items.end();
     const uint64_t cut = ++d_incomplete;
     if ((cut & (cut - 1)) == 0) // ever more seldom, if it keeps happening
-        this->d_logger->warn("a transform of size {} was cut short after {} items, and gave {} ({} so far)",
-                             size, had, d_start - start, cut);
+        this->d_logger->warn(
+            "a transform of size {} was cut short after {} items, and gave {} ({} so far)", size,
+            had, d_start - start, cut);
 }
 
 template class haar_block<int16_t>;

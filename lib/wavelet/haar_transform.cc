@@ -8,7 +8,8 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::chanest::kernel::HWY_NAMESPACE {
+namespace gr::chanest::kernel::HWY_NAMESPACE
+{
 
 template <typename T>
 struct inverter {
@@ -62,10 +63,13 @@ struct inverter {
         uint64_t total = 0;
         for (size_t n = 0; n < count; n++, in += size, out += size) {
             uint32_t overflows = 0;
-            const auto after = [&](int level) { return level == levels ? out : scratch + (size_t(1) << level); };
+            const auto after = [&](int level) {
+                return level == levels ? out : scratch + (size_t(1) << level);
+            };
             top<TopLevels>(in, after(TopLevels), overflows);
             for (int level = TopLevels; level < levels; level++)
-                split(after(level), in + (1 << level), 1 << level, scales[level], after(level + 1), overflows);
+                split(after(level), in + (1 << level), 1 << level, scales[level], after(level + 1),
+                      overflows);
             total += overflows;
         }
         return total;
@@ -92,7 +96,8 @@ CHANEST_INVERT(invert_complex_double, std::complex<double>)
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 HWY_EXPORT(invert_int16);
 HWY_EXPORT(invert_int32);
@@ -102,7 +107,8 @@ HWY_EXPORT(invert_double);
 HWY_EXPORT(invert_complex);
 HWY_EXPORT(invert_complex_double);
 
-namespace {
+namespace
+{
 
 auto invert_for(int16_t) { return HWY_DYNAMIC_DISPATCH(invert_int16); }
 auto invert_for(int32_t) { return HWY_DYNAMIC_DISPATCH(invert_int32); }
@@ -128,8 +134,9 @@ int haar_levels(int64_t size, int most_levels)
     int levels = 1;
     while (levels < most_levels && int64_t(1) << levels < size)
         levels++;
-    require(int64_t(1) << levels == size, "the transform's size N must be a power of two from 2 to ",
-            1 << most_levels, ", not ", size);
+    require(int64_t(1) << levels == size,
+            "the transform's size N must be a power of two from 2 to ", 1 << most_levels, ", not ",
+            size);
     return levels;
 }
 
@@ -142,8 +149,12 @@ std::vector<int> haar_chip_order(int size)
 
 template <typename T>
 haar_transform<T>::haar_transform(const haar_layout& layout, haar_word<T> word)
-    : d_layout(layout), d_word(word), d_levels(haar_levels(layout.size)),
-      d_order(haar_chip_order(layout.size)), d_scratch(layout.size), d_natural(layout.size)
+    : d_layout(layout),
+      d_word(word),
+      d_levels(haar_levels(layout.size)),
+      d_order(haar_chip_order(layout.size)),
+      d_scratch(layout.size),
+      d_natural(layout.size)
 {
     if (std::is_integral_v<T>) {
         require(!layout.orthonormal, "integer transforms have the adder's scale only");
@@ -172,7 +183,8 @@ uint64_t haar_transform<T>::inverse(const T* in, size_t count, T* out)
     for (size_t n = 0; n < count; n++, out += d_layout.size) {
         for (const int index : d_order)
             d_natural[index] = *in++;
-        overflows += invert(d_word, d_scales.data(), d_natural.data(), 1, d_levels, d_scratch.data(), out);
+        overflows +=
+            invert(d_word, d_scales.data(), d_natural.data(), 1, d_levels, d_scratch.data(), out);
     }
     return overflows;
 }
@@ -209,7 +221,8 @@ void haar_transform<T>::forward(const T* in, size_t count, T* out)
         }
         natural[0] = unscaled(finer[0], 1 / d_scales[0]);
         if (d_layout.chip_order)
-            std::transform(d_order.begin(), d_order.end(), out, [&](int index) { return natural[index]; });
+            std::transform(d_order.begin(), d_order.end(), out,
+                           [&](int index) { return natural[index]; });
     }
 }
 

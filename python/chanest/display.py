@@ -39,12 +39,20 @@ class _Painter(CirConsumer):
             self._span = span
             self._axis.changed.emit(*span)
 
-        factor = max(2 * POINTS // len(estimate.delays), 1) if profile.band_of(estimate.taps)[1] < 1 else 1
+        factor = (
+            max(2 * POINTS // len(estimate.delays), 1)
+            if profile.band_of(estimate.taps)[1] < 1
+            else 1
+        )
         power = profile.power_delay_profile(profile.interpolated(estimate.taps, factor))
-        row = np.maximum.reduceat(power, np.rint(np.linspace(0, len(power) - 1, POINTS)).astype(int))
+        row = np.maximum.reduceat(
+            power, np.rint(np.linspace(0, len(power) - 1, POINTS)).astype(int)
+        )
         self._peak = max(row.max(), 0.98 * self._peak, 1e-300)  # slowly, so that fades show
         levels = np.maximum(10 * np.log10(row / self._peak + 1e-30), self._floor_db)
-        self.message_port_pub(pmt.intern("row"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(levels.astype("f"))))
+        self.message_port_pub(
+            pmt.intern("row"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(levels.astype("f")))
+        )
 
 
 class cir_display(gr.hier_block2):
@@ -58,7 +66,9 @@ class cir_display(gr.hier_block2):
     def __init__(self, title: str = "", range_db: float = 50, history: int = 200) -> None:
         floor_db = -checks.within("range_db", range_db, 1, 200)
         history = checks.whole("history", history, 2, 4096)
-        gr.hier_block2.__init__(self, "cir_display", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
+        gr.hier_block2.__init__(
+            self, "cir_display", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0)
+        )
 
         self.latest = qtgui.vector_sink_f(POINTS, 0, 1, "Delay (µs)", "Power (dB)", title, 1, None)
         self.latest.set_y_axis(floor_db, 3)
@@ -66,7 +76,9 @@ class cir_display(gr.hier_block2):
         self.latest.enable_grid(True)
         self.latest.set_line_label(0, "CIR")
         self.latest.set_update_time(0.5 / UPDATES_A_SECOND)
-        self.history = qtgui.time_raster_sink_f(POINTS * UPDATES_A_SECOND, history, POINTS, [], [], "", 1, None)
+        self.history = qtgui.time_raster_sink_f(
+            POINTS * UPDATES_A_SECOND, history, POINTS, [], [], "", 1, None
+        )
         self.history.set_intensity_range(floor_db, 0)
         self.history.set_color_map(0, 0)  # multicolour
         self.history.set_x_label("Delay (µs)")

@@ -35,11 +35,15 @@ def band_of(taps: np.ndarray) -> tuple[float, float]:
         return 0, 1
     size = 4 * rows.shape[1]
     power = np.mean(np.abs(np.fft.fft(rows, size)) ** 2, axis=0)
-    smooth = np.fft.ifft(np.fft.fft(power) * np.exp(-((np.fft.fftfreq(size) * size / 12) ** 2))).real
+    smooth = np.fft.ifft(
+        np.fft.fft(power) * np.exp(-((np.fft.fftfreq(size) * size / 12) ** 2))
+    ).real
     inside = smooth > 0.1 * smooth.mean()
     if inside.mean() > 0.8 or not inside.any():
         return 0, 1
-    return float(np.angle(inside @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)), float(inside.mean())
+    return float(
+        np.angle(inside @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
+    ), float(inside.mean())
 
 
 def interpolated(taps: np.ndarray, factor: int) -> np.ndarray:
@@ -47,7 +51,9 @@ def interpolated(taps: np.ndarray, factor: int) -> np.ndarray:
     count = taps.shape[-1]
     centred = taps * np.exp(-2j * np.pi * band_of(taps)[0] * np.arange(count))
     spectrum = np.fft.fftshift(np.fft.fft(centred, 2 * count), axes=-1)
-    return np.abs(np.fft.ifft(spectrum, 2 * count * factor)[..., : (count - 1) * factor + 1]) * factor
+    return (
+        np.abs(np.fft.ifft(spectrum, 2 * count * factor)[..., : (count - 1) * factor + 1]) * factor
+    )
 
 
 def find_echoes(taps: np.ndarray, first_delay: float, spacing: float, most: int = 16) -> list[Echo]:
@@ -56,14 +62,18 @@ def find_echoes(taps: np.ndarray, first_delay: float, spacing: float, most: int 
     rows = rows[:: -(-len(rows) // 64)]
     power, fine = power_delay_profile(taps), np.sqrt(power_delay_profile(interpolated(rows, _FINE)))
     padded = np.pad(power, 1)
-    peaks = np.flatnonzero((power > padded[:-2]) & (power >= padded[2:]) & (power >= _least_power(power)))
+    peaks = np.flatnonzero(
+        (power > padded[:-2]) & (power >= padded[2:]) & (power >= _least_power(power))
+    )
     width = band_of(rows)[1]
 
     found: list[tuple[float, float]] = []
     for peak in sorted(peaks, key=lambda peak: -power[peak]):
         sidelobes = [size / (np.pi * width * max(abs(peak - place), 0.5)) for place, size in found]
         if len(found) < most and np.sqrt(power[peak]) > 1.2 * np.linalg.norm(sidelobes):
-            near = np.arange(max(_FINE * peak - _FINE // 2, 0), min(_FINE * peak + _FINE // 2 + 1, len(fine)))
+            near = np.arange(
+                max(_FINE * peak - _FINE // 2, 0), min(_FINE * peak + _FINE // 2 + 1, len(fine))
+            )
             found.append((near[np.argmax(fine[near])] / _FINE, fine[near].max()))
     strongest = max((size for _, size in found), default=1)
     return [

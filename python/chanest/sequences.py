@@ -27,7 +27,9 @@ def m_sequence(length: int) -> np.ndarray:
     """A maximal-length sequence of ±1. The length is 2^m - 1, from 3 to 65,535."""
     degree = checks.whole("length", length, 3, MAX_TRAINING).bit_length()
     if length != 2**degree - 1:
-        raise ValueError(f"an m-sequence's length is 2^m - 1, such as {2**degree - 1}, not {length}")
+        raise ValueError(
+            f"an m-sequence's length is 2^m - 1, such as {2**degree - 1}, not {length}"
+        )
     return 2.0 * shift_register(_PRIMITIVE[degree], "1" * degree) - 1
 
 

@@ -30,10 +30,18 @@ class Sounder:
         delta: float = 0.8,
         false_alarm: float = 1e-9,
     ) -> None:
-        known = preset.precursors, preset.postcursors, preset.pulse, preset.symbol_energy, preset.mean
+        known = (
+            preset.precursors,
+            preset.postcursors,
+            preset.pulse,
+            preset.symbol_energy,
+            preset.mean,
+        )
         models = [Model(training, *known) for training in np.atleast_2d(preset.training)]
         self._before, after = preset.precursors * sps, (preset.postcursors + 1) * sps - 1
-        settings = detector_settings(preset.common, sps, delta, True, false_alarm, self._before, after)
+        settings = detector_settings(
+            preset.common, sps, delta, True, false_alarm, self._before, after
+        )
         self._detectors = [native.TrainingDetector(settings) for _ in range(antennas)]
         self._span = models[0].symbols * sps
         self._found: list[Cir] = []
@@ -42,8 +50,13 @@ class Sounder:
         if method == "delta" and antennas > 1:
             raise ValueError("the method delta is for one antenna")
         if method != "delta":
-            kernels = [window_estimator(model, method, snr_db, joined_antennas(antennas, method)) for model in models]
-            self._estimator = native.TriggeredEstimator(kernels, antennas, sps, 8 * self._span + 2048)
+            kernels = [
+                window_estimator(model, method, snr_db, joined_antennas(antennas, method))
+                for model in models
+            ]
+            self._estimator = native.TriggeredEstimator(
+                kernels, antennas, sps, 8 * self._span + 2048
+            )
 
     def push(self, samples: np.ndarray) -> None:
         for detector, row in zip(self._detectors, samples):
@@ -69,7 +82,9 @@ class Sounder:
         self._found.sort(key=lambda peak: peak.sample)
         settled = np.inf if final else min(detector.settled() for detector in self._detectors)
         while self._found and (reach := self._found[0].sample + self._span // 2) < settled:
-            count = next((i for i, peak in enumerate(self._found) if peak.sample > reach), len(self._found))
+            count = next(
+                (i for i, peak in enumerate(self._found) if peak.sample > reach), len(self._found)
+            )
             peak = max(self._found[:count], key=lambda peak: abs(peak.taps[0, self._before]))
             del self._found[:count]
             if self._estimator:
@@ -87,7 +102,9 @@ class Sounder:
         return int(np.flatnonzero((sizes >= NEARLY * sizes[self._before]) & ~rising)[0])
 
 
-def find_carrier_offset(samples: np.ndarray, training: np.ndarray, sps: int, widest: float) -> float:
+def find_carrier_offset(
+    samples: np.ndarray, training: np.ndarray, sps: int, widest: float
+) -> float:
     """The offset, in turns a sample up to `widest`, at which the training matches best."""
     from scipy import fft
 
@@ -100,7 +117,9 @@ def find_carrier_offset(samples: np.ndarray, training: np.ndarray, sps: int, wid
     count = min(int(widest * size / stride), 128)
 
     def match(shift: int) -> tuple[float, int]:
-        sizes = np.abs(fft.ifft(np.roll(spectrum, -shift) * pattern)[: max(len(samples) - len(spread), 0) + 1])
+        sizes = np.abs(
+            fft.ifft(np.roll(spectrum, -shift) * pattern)[: max(len(samples) - len(spread), 0) + 1]
+        )
         return float(sizes.max()), int(sizes.argmax())
 
     # A Zadoff-Chu sequence takes some offsets for delays, so the least that fits well is chosen.
@@ -113,7 +132,10 @@ def find_carrier_offset(samples: np.ndarray, training: np.ndarray, sps: int, wid
     products = products * np.exp(-2j * np.pi * shift / size * np.arange(len(products)))
     nearby = np.linspace(-0.5, 0.5, 201) / len(spread)
     groups = np.arange(0, len(products), max(len(products) // 64, 1))
-    power = np.abs(np.exp(-2j * np.pi * np.outer(nearby, groups)) @ np.add.reduceat(products, groups)) ** 2
+    power = (
+        np.abs(np.exp(-2j * np.pi * np.outer(nearby, groups)) @ np.add.reduceat(products, groups))
+        ** 2
+    )
     offset = shift / size + nearby[np.argmax(power)]
     # An offset that the estimate's own noise could explain is better left alone.
     noise = np.sum(np.abs(products) ** 2) - power.max() / len(training)

@@ -50,11 +50,19 @@ def test_multipath_near_the_threshold(channel, cn_db):
     assert right[312:].mean() >= 0.99 and len(estimates) == 5
 
 
-@pytest.mark.parametrize(("rate", "carrier_hz", "ppm"), [(6.25e6, 50e3, -100), (8e6, -50e3, 100), (SYMBOL_RATE, 0, 0), (25e6, 31e3, 70)])
+@pytest.mark.parametrize(
+    ("rate", "carrier_hz", "ppm"),
+    [(6.25e6, 50e3, -100), (8e6, -50e3, 100), (SYMBOL_RATE, 0, 0), (25e6, 31e3, 70)],
+)
 def test_rates_carriers_and_clocks(rate, carrier_hz, ppm):
-    right, _, status = receive(recorded("brazil-b", 19, sample_rate=rate, carrier_hz=carrier_hz, clock_ppm=ppm), rate)
+    right, _, status = receive(
+        recorded("brazil-b", 19, sample_rate=rate, carrier_hz=carrier_hz, clock_ppm=ppm), rate
+    )
     assert right.all()
-    assert (status["carrier_offset_hz"], status["clock_ppm"]) == (pytest.approx(carrier_hz, abs=2), pytest.approx(ppm, abs=0.5))
+    assert (status["carrier_offset_hz"], status["clock_ppm"]) == (
+        pytest.approx(carrier_hz, abs=2),
+        pytest.approx(ppm, abs=0.5),
+    )
 
 
 def test_every_instruction_set(every_target):
@@ -101,17 +109,28 @@ def test_bad_samples_cost_only_their_neighbourhood(filler):
 
 
 def test_paths_that_trade_places_cost_no_packets():
-    first, second = (chanest.multipath(transmission(12)[1], SYMBOL_RATE, [(delay, 0)])[0] for delay in (0, 7.3))
+    first, second = (
+        chanest.multipath(transmission(12)[1], SYMBOL_RATE, [(delay, 0)])[0] for delay in (0, 7.3)
+    )
     angle = np.linspace(0.2, 1.4, len(first), dtype="f")
-    samples = simulate.receive(first * np.cos(angle) + second * np.sin(angle), "clean", 25, clock_ppm=40)
+    samples = simulate.receive(
+        first * np.cos(angle) + second * np.sin(angle), "clean", 25, clock_ppm=40
+    )
     right, estimates, status = receive(samples, fields=12)
     assert right.all() and status["acquisitions"] == 1
-    assert [each.delays[np.argmax(np.abs(each.taps))] * 1e6 for each in estimates[::11]] == pytest.approx([0, 7.3], abs=0.06)
+    assert [
+        each.delays[np.argmax(np.abs(each.taps))] * 1e6 for each in estimates[::11]
+    ] == pytest.approx([0, 7.3], abs=0.06)
 
 
-@pytest.mark.parametrize(("refine", "method", "limit_db"), [(True, "ablue", -30), (False, "ablue", -14), (False, "blue", -18), (False, "ls", -10)])
+@pytest.mark.parametrize(
+    ("refine", "method", "limit_db"),
+    [(True, "ablue", -30), (False, "ablue", -14), (False, "blue", -18), (False, "ls", -10)],
+)
 def test_the_cir_is_the_channel_s(refine, method, limit_db):
-    _, estimates, status = receive(1e-6 * recorded("brazil-b", 25, clock_ppm=-60), method=method, refine=refine)
+    _, estimates, status = receive(
+        1e-6 * recorded("brazil-b", 25, clock_ppm=-60), method=method, refine=refine
+    )
     last = estimates[-1]
     assert last.delays[0] < -10e-6 and last.delays[-1] > 42e-6 and last.method.startswith(method)
     late = (last.sample + last.fraction) / (1 - 60e-6) - 4 * FIELD_SAMPLES

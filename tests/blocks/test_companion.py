@@ -24,7 +24,12 @@ def home(tmp_path_factory):
 @pytest.fixture(scope="module")
 def compiled(home, tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    done = subprocess.run([sys.executable, f"{gr.prefix()}/bin/grcc", "-o", folder, *EXAMPLES], env=home, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, f"{gr.prefix()}/bin/grcc", "-o", folder, *EXAMPLES],
+        env=home,
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return folder
 
@@ -33,7 +38,9 @@ def test_every_block_is_defined_and_in_the_tree():
     names = {path.name.removesuffix(".block.yml") for path in DEFINITIONS}
     (groups,) = yaml.safe_load((flow.ROOT / "grc/chanest.tree.yml").read_text()).values()
     assert names == {name for group in groups for members in group.values() for name in members}
-    classes = {name for name, value in vars(chanest).items() if isinstance(value, type) and name.islower()}
+    classes = {
+        name for name, value in vars(chanest).items() if isinstance(value, type) and name.islower()
+    }
     assert {f"chanest_{name}" for name in classes} <= names
 
 
@@ -41,21 +48,34 @@ def test_every_block_is_defined_and_in_the_tree():
 def platform():
     from gnuradio.grc.core.platform import Platform
 
-    made = Platform(version=gr.version(), version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()), prefs=gr.prefs())
+    made = Platform(
+        version=gr.version(),
+        version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
+        prefs=gr.prefs(),
+    )
     made.build_library([str(flow.ROOT / "grc"), f"{gr.prefix()}/share/gnuradio/grc/blocks"])
     return made
 
 
-@pytest.mark.parametrize("path", [each for each in DEFINITIONS if "display" not in each.name], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [each for each in DEFINITIONS if "display" not in each.name], ids=lambda path: path.name
+)
 def test_defaults_and_every_choice_make_a_block(platform, path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.ones(4, np.complex64).tofile("x.cf32")
     definition = yaml.safe_load(path.read_text())
-    choices = [(each["id"], option) for each in definition["parameters"] for option in each.get("options", [])[1:]]
+    choices = [
+        (each["id"], option)
+        for each in definition["parameters"]
+        for option in each.get("options", [])[1:]
+    ]
     for key, option in [(None, None), *choices]:
         graph = platform.make_flow_graph()
         graph.options_block.params["id"].set_value("top")
-        for name, value in ("variable", {"id": "samp_rate", "value": "1e6"}), ("import", {"id": "i", "imports": "from gnuradio import chanest"}):
+        for name, value in (
+            ("variable", {"id": "samp_rate", "value": "1e6"}),
+            ("import", {"id": "i", "imports": "from gnuradio import chanest"}),
+        ):
             helper = graph.new_block(name)
             for each in value:
                 helper.params[each].set_value(value[each])
@@ -67,7 +87,9 @@ def test_defaults_and_every_choice_make_a_block(platform, path, tmp_path, monkey
             block.params[key].set_value(option)
         graph.rewrite()
         block.validate()
-        assert [message for _, message in block.iter_error_messages() if "not connected" not in message] == []
+        assert [
+            message for _, message in block.iter_error_messages() if "not connected" not in message
+        ] == []
 
         space = {"chanest": chanest, "samp_rate": 1e6}
         made = eval(block.templates.render("make"), space)
@@ -79,14 +101,28 @@ def test_every_example_compiles(compiled):
     assert {path.stem for path in compiled.glob("*.py")} == {path.stem for path in EXAMPLES}
 
 
-@pytest.mark.parametrize(("name", "log"), [("atsc_file", "atsc"), ("gsm_file", "gsm"), ("sounding_simulated", "sounding"), ("blind_identification", "blind")])
+@pytest.mark.parametrize(
+    ("name", "log"),
+    [
+        ("atsc_file", "atsc"),
+        ("gsm_file", "gsm"),
+        ("sounding_simulated", "sounding"),
+        ("blind_identification", "blind"),
+    ],
+)
 def test_examples_that_need_no_radio_run(compiled, home, tmp_path, name, log):
     def estimates():
         assert process.poll() is None, process.stderr.read()
         with contextlib.suppress(OSError, ValueError, EOFError):
             return len(np.load(tmp_path / f"{log}-cir.npy")) >= 4
 
-    with subprocess.Popen([sys.executable, compiled / f"{name}.py"], env=home, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [sys.executable, compiled / f"{name}.py"],
+        env=home,
+        cwd=tmp_path,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    ) as process:
         try:
             flow.wait_until(estimates)
         finally:
@@ -110,5 +146,7 @@ top.stop()
 top.wait()
 print(np.std(np.reshape(sink.data()[:2560], (10, 256)) - top.profile))
 """
-    done = subprocess.run([sys.executable, "-c", script], env=home, cwd=compiled, capture_output=True, timeout=120)
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=home, cwd=compiled, capture_output=True, timeout=120
+    )
     assert float(done.stdout.split()[-1]) < 0.035  # the noise has 0.04

@@ -26,9 +26,17 @@ def signal(kind):
     if kind == "atsc":
         return atsc.receive(atsc.transmit(atsc.numbered_packets(4)), "brazil-a", 25)[0], [], 6.25e6
     if kind == "gsm":
-        return gsm.receive(gsm.modulate(gsm.carrier_bits(60)), "tu", 25, sample_rate=5e5)[0], [], 5e5
+        return (
+            gsm.receive(gsm.modulate(gsm.carrier_bits(60)), "tu", 25, sample_rate=5e5)[0],
+            [],
+            5e5,
+        )
     if kind == "blind":
-        return blind_signal(rng, MODULATION_CHANNELS[0], chanest.Modulation(), 64_000, 20)[:64_000], [], 1
+        return (
+            blind_signal(rng, MODULATION_CHANNELS[0], chanest.Modulation(), 64_000, 20)[:64_000],
+            [],
+            1,
+        )
     stream, starts = framed(rng, PN, 20)
     received = np.convolve(stream, [1, 0.4j])[:8192] + noise(rng, 8192, 0.01)
     return received, [flow.tag(start, "start") for start in starts], 1
@@ -60,7 +68,9 @@ def estimates(name, samples=None, tags=(), buffer=None):
     clean, own_tags, _ = signal(kind)
     out = "uint8" if name == "atsc" else None
     samples = clean if samples is None else samples
-    return flow.run(make(), samples, out=out, ports=["cir"], tags=[*own_tags, *tags], buffer=buffer).estimates
+    return flow.run(
+        make(), samples, out=out, ports=["cir"], tags=[*own_tags, *tags], buffer=buffer
+    ).estimates
 
 
 reference = functools.cache(estimates)
@@ -80,13 +90,19 @@ def test_estimates_do_not_depend_on_buffer_size(name, buffer):
 @pytest.mark.parametrize("level", [1e-6, 32767])
 def test_estimates_follow_the_level(name, level):
     scale = 1 if name == "sink" else level
-    for ours, expected in zip(estimates(name, signal(ESTIMATORS[name][0])[0] * level), reference(name), strict=True):
+    for ours, expected in zip(
+        estimates(name, signal(ESTIMATORS[name][0])[0] * level), reference(name), strict=True
+    ):
         assert error_ratio(ours.taps / scale, expected.taps) < 1e-4
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 @settings(max_examples=6)
-@given(st.floats(0.05, 0.95), st.integers(1, 200), st.sampled_from([np.nan, np.inf, 0, "rx_time", "rx_freq"]))
+@given(
+    st.floats(0.05, 0.95),
+    st.integers(1, 200),
+    st.sampled_from([np.nan, np.inf, 0, "rx_time", "rx_freq"]),
+)
 def test_a_fault_costs_only_the_estimates_that_it_touches(name, place, length, fault):
     samples, _, rate = signal(ESTIMATORS[name][0])
     samples, at, tags = samples.copy(), int(place * len(samples)), []
@@ -109,10 +125,18 @@ def test_streams_for_any_buffer_level_gap_and_nan(name, buffer, level, at):
     samples = signal("trained")[0].astype(np.complex64)
     expected = flow.run(STREAMS[name](), samples, out="complex64").out
     samples[at] = np.nan
-    out = flow.run(STREAMS[name](), samples * level, out="complex64", buffer=buffer, tags=[flow.time_tag(at, 7)]).out
+    out = flow.run(
+        STREAMS[name](),
+        samples * level,
+        out="complex64",
+        buffer=buffer,
+        tags=[flow.time_tag(at, 7)],
+    ).out
     sound = np.isfinite(out)
     assert len(out) == len(expected) and 0 < np.sum(~sound) <= 64
-    np.testing.assert_allclose(out[sound] / level, expected[sound], atol=1e-5 * (name == "multipath"), rtol=0)
+    np.testing.assert_allclose(
+        out[sound] / level, expected[sound], atol=1e-5 * (name == "multipath"), rtol=0
+    )
 
 
 @pytest.mark.parametrize("name", [*ESTIMATORS, *STREAMS])
@@ -120,7 +144,9 @@ def test_streams_for_any_buffer_level_gap_and_nan(name, buffer, level, at):
 def test_run_returns_on_next_to_no_input(name, count):
     block = STREAMS[name]() if name in STREAMS else ESTIMATORS[name][1]()
     out = "complex64" if name in STREAMS else "uint8" if name == "atsc" else None
-    result = flow.run(block, np.ones(count, complex), out=out, ports=[] if name in STREAMS else ["cir"])
+    result = flow.run(
+        block, np.ones(count, complex), out=out, ports=[] if name in STREAMS else ["cir"]
+    )
     assert len(result.out) <= 128 and not any(result.messages.values())
 
 

@@ -9,11 +9,26 @@ import pytest
 from gnuradio.chanest.io.formats import RAW
 from gnuradio.chanest.spectrum import shift
 
-CALLS = {"atsc": ["--rate", "6.25M"], "gsm": ["--rate", "1M"], "sound": ["--rate", "1M", "--training", "pn511"], "blind": ["--rate", "1M"]}
+CALLS = {
+    "atsc": ["--rate", "6.25M"],
+    "gsm": ["--rate", "1M"],
+    "sound": ["--rate", "1M", "--training", "pn511"],
+    "blind": ["--rate", "1M"],
+}
 
 
 @pytest.mark.parametrize("command", CALLS)
-@pytest.mark.parametrize(("samples", "words"), [([], "empty"), (np.zeros(50_000), "all zeros"), (np.full(50_000, np.nan), "NaN"), (np.ones(50_000), "all the same"), (None, "only noise")], ids=lambda value: value if isinstance(value, str) else "")
+@pytest.mark.parametrize(
+    ("samples", "words"),
+    [
+        ([], "empty"),
+        (np.zeros(50_000), "all zeros"),
+        (np.full(50_000, np.nan), "NaN"),
+        (np.ones(50_000), "all the same"),
+        (None, "only noise"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
 def test_no_result_has_a_reason(files, tmp_path, command, samples, words):
     path = files / "noise.cf32" if samples is None else tmp_path / "a.cf32"
     if samples is not None:
@@ -23,19 +38,40 @@ def test_no_result_has_a_reason(files, tmp_path, command, samples, words):
 
 @pytest.mark.parametrize(("true", "declared"), [("cf32", "cs16"), ("cs8", "cf32"), ("cs16", "cu8")])
 def test_a_wrong_format_is_named(files, tmp_path, true, declared):
-    (tmp_path / "a.dat").write_bytes(RAW[true].encode(np.fromfile(files / "atsc.cf32", np.complex64)))
-    assert f"Try --format {true}" in flow.command("atsc", tmp_path / "a.dat", "--format", declared, *CALLS["atsc"], status=1).stderr
+    (tmp_path / "a.dat").write_bytes(
+        RAW[true].encode(np.fromfile(files / "atsc.cf32", np.complex64))
+    )
+    assert (
+        f"Try --format {true}"
+        in flow.command(
+            "atsc", tmp_path / "a.dat", "--format", declared, *CALLS["atsc"], status=1
+        ).stderr
+    )
 
 
-@pytest.mark.parametrize(("command", "name", "declared", "words"), [("atsc", "atsc10", "6.25M", "--rate 1e+07"), ("atsc", "atsc", "10M", "--rate 6.25e+06"), ("gsm", "gsm", "2M", "--rate 1")])
+@pytest.mark.parametrize(
+    ("command", "name", "declared", "words"),
+    [
+        ("atsc", "atsc10", "6.25M", "--rate 1e+07"),
+        ("atsc", "atsc", "10M", "--rate 6.25e+06"),
+        ("gsm", "gsm", "2M", "--rate 1"),
+    ],
+)
 def test_a_wrong_rate_is_named(files, command, name, declared, words):
-    assert words in flow.command(command, files / f"{name}.cf32", "--rate", declared, status=1).stderr
+    assert (
+        words in flow.command(command, files / f"{name}.cf32", "--rate", declared, status=1).stderr
+    )
 
 
 def test_off_centre_and_clipped(files, tmp_path):
     shift(np.fromfile(files / "atsc10.cf32", np.complex64), 0.15).tofile(tmp_path / "a.cf32")
-    assert "--offset 1.5" in flow.command("atsc", tmp_path / "a.cf32", "--rate", "10M", status=1).stderr
-    (tmp_path / "b.cs16").write_bytes(RAW["cs16"].encode(9 * np.fromfile(files / "noise.cf32", np.complex64)))
+    assert (
+        "--offset 1.5"
+        in flow.command("atsc", tmp_path / "a.cf32", "--rate", "10M", status=1).stderr
+    )
+    (tmp_path / "b.cs16").write_bytes(
+        RAW["cs16"].encode(9 * np.fromfile(files / "noise.cf32", np.complex64))
+    )
     assert "clipped" in flow.command("atsc", tmp_path / "b.cs16", "--rate", "10M", status=1).stderr
 
 
@@ -61,7 +97,12 @@ def test_a_bad_call_is_explained(files, arguments, words):
 def test_an_output_that_is_an_input_is_refused(files, tmp_path, option):
     os.symlink(files / "gsm.cf32", tmp_path / "link")
     size = (files / "gsm.cf32").stat().st_size
-    assert "also an input" in flow.command("gsm", files / "gsm.cf32", "--rate", "1M", option, tmp_path / "link", status=2).stderr
+    assert (
+        "also an input"
+        in flow.command(
+            "gsm", files / "gsm.cf32", "--rate", "1M", option, tmp_path / "link", status=2
+        ).stderr
+    )
     assert (files / "gsm.cf32").stat().st_size == size
 
 
@@ -69,7 +110,9 @@ def test_a_closed_pipe_is_explained(files):
     call = [flow.CHANEST, "atsc", files / "atsc.cf32", *CALLS["atsc"], "-o", "-"]
     with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert process.stderr.read().strip().endswith(b"has closed the pipe") and process.wait() == 2
+        assert (
+            process.stderr.read().strip().endswith(b"has closed the pipe") and process.wait() == 2
+        )
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

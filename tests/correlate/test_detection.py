@@ -13,16 +13,22 @@ PN511 = chanest.m_sequence(511)
 def test_sink_gives_equation_4_for_every_buffer_size(every_target, rng, buffer):
     stream, starts = framed(rng, PN511, 3)
     received = (stream * np.exp(1j) + noise(rng, len(stream), 0.3)).astype(np.complex64)
-    sink = chanest.delta_correlator_sink(PN511, delta=0.4, relative=False, precursors=5, postcursors=20)
+    sink = chanest.delta_correlator_sink(
+        PN511, delta=0.4, relative=False, precursors=5, postcursors=20
+    )
     found = flow.run(sink, received, ports=["cir"], buffer=buffer).estimates
     assert [each.sample for each in found] == starts.tolist()
     sums = twins.delta_sums(received, PN511, np.float32(0.4))
     for each in found:
-        np.testing.assert_array_equal(np.rint(each.taps[0] * 511), sums[each.sample - 5 : each.sample + 21])
+        np.testing.assert_array_equal(
+            np.rint(each.taps[0] * 511), sums[each.sample - 5 : each.sample + 21]
+        )
 
 
 def _alarm_ratio(samples, training=PN511, asked=1e-4, **options):
-    found = chanest.find_training(samples, training, false_alarm=asked, precursors=0, postcursors=0, **options)
+    found = chanest.find_training(
+        samples, training, false_alarm=asked, precursors=0, postcursors=0, **options
+    )
     return len(found) / len(samples) / asked
 
 
@@ -35,7 +41,12 @@ def test_false_alarm_rate_at_any_level(rng, level_db, part, asked):
 
 @pytest.mark.parametrize(
     ("training", "sps"),
-    [(chanest.m_sequence(63), 1), (chanest.zadoff_chu(353), 1), (PN511, 4), (np.repeat(chanest.m_sequence(127), 4), 1)],
+    [
+        (chanest.m_sequence(63), 1),
+        (chanest.zadoff_chu(353), 1),
+        (PN511, 4),
+        (np.repeat(chanest.m_sequence(127), 4), 1),
+    ],
 )
 def test_false_alarm_rate_in_band_limited_noise(rng, training, sps):
     narrow = signal.lfilter(signal.firwin(41, 0.25), 1, noise(rng, 2_000_000))
@@ -49,16 +60,22 @@ def test_false_alarm_rate_on_bpsk_data(rng, turns_a_sample):
 
 
 def test_zeros_give_no_tag():
-    result = flow.run(chanest.delta_corr_est(PN511, threshold=0.1), np.zeros(20000, complex), out="complex64")
+    result = flow.run(
+        chanest.delta_corr_est(PN511, threshold=0.1), np.zeros(20000, complex), out="complex64"
+    )
     assert (result.tags, len(result.out)) == ([], 20000 + 511)
 
 
 def test_echo_at_5_us_reads_5_us(rng):
     stream, _ = framed(rng, PN511, 1)
     received = chanest.multipath(np.repeat(stream, 2), 4e6, [(0, 0), (5, 6, 70)])
-    (found,) = flow.run(chanest.delta_correlator_sink(PN511, 4e6, sps=2), received, ports=["cir"]).estimates
+    (found,) = flow.run(
+        chanest.delta_correlator_sink(PN511, 4e6, sps=2), received, ports=["cir"]
+    ).estimates
     late = found.delays > 1e-6
-    assert found.delays[late][np.argmax(np.abs(found.taps[0, late]))] == pytest.approx(5e-6, abs=0.26e-6)
+    assert found.delays[late][np.argmax(np.abs(found.taps[0, late]))] == pytest.approx(
+        5e-6, abs=0.26e-6
+    )
 
 
 def test_trainings_back_to_back_and_at_both_ends_are_all_found():
@@ -70,9 +87,14 @@ def test_pass_through_matches_corr_est_cc(rng):
     stream, starts = framed(rng, PN511[:200], 3, gap=900)
     pulse = chanest.root_raised_cosine(np.arange(-16, 17) / 4, 0.5)
     shaped = lambda symbols: np.convolve(np.kron(symbols, [1, 0, 0, 0]), pulse, "same") + 0j  # noqa: E731
-    received, template = shaped(stream) * np.exp(0.7j) + noise(rng, 4 * len(stream), 0.01), shaped(PN511[:200])
+    received, template = (
+        shaped(stream) * np.exp(0.7j) + noise(rng, 4 * len(stream), 0.01),
+        shaped(PN511[:200]),
+    )
     options = {"out": "complex64", "tags": [flow.tag(50, "upstream")]}
-    theirs = flow.run(digital.corr_est_cc(template, 4, 9, 0.9, digital.THRESHOLD_ABSOLUTE), received, **options)
+    theirs = flow.run(
+        digital.corr_est_cc(template, 4, 9, 0.9, digital.THRESHOLD_ABSOLUTE), received, **options
+    )
     ours = flow.run(chanest.delta_corr_est(template, 4, 9), received, **options)
 
     np.testing.assert_array_equal(ours.out[: len(theirs.out)], theirs.out)
@@ -80,7 +102,9 @@ def test_pass_through_matches_corr_est_cc(rng):
     for mine, peer in zip(sorted(ours.tags), sorted(theirs.tags), strict=True):
         assert mine[:2] == peer[:2]
         # corr_est_cc takes the amplitude from its whole buffer, and we from the training.
-        assert mine[2] == pytest.approx(peer[2], rel=0.15 if mine[1] == "amp_est" else 1e-3, abs=1e-4)
+        assert mine[2] == pytest.approx(
+            peer[2], rel=0.15 if mine[1] == "amp_est" else 1e-3, abs=1e-4
+        )
 
 
 def test_second_output_is_the_correlation(rng):

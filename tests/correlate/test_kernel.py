@@ -12,7 +12,9 @@ from signals import noise
     sps=st.sampled_from([1, 1, 2, 3, 8]), delta=st.sampled_from([0, 0.5, 2]),
     complex_samples=st.booleans(), complex_training=st.booleans(), zeros=st.booleans(),
 )  # fmt: skip
-def test_equals_equation_4(every_target, seed, length, lags, sps, delta, complex_samples, complex_training, zeros):
+def test_equals_equation_4(
+    every_target, seed, length, lags, sps, delta, complex_samples, complex_training, zeros
+):
     rng = np.random.default_rng(seed)
     received, training = noise(rng, max((length - 1) * sps + lags, 0)), noise(rng, length, 4)
     training = training.round() if zeros else training
@@ -20,7 +22,9 @@ def test_equals_equation_4(every_target, seed, length, lags, sps, delta, complex
     training = training if complex_training else training.real
     out = chanest.delta_correlate(received, training, delta, sps=sps)
     assert np.iscomplexobj(out) == (complex_samples or complex_training)
-    np.testing.assert_array_equal(np.rint(out * length), twins.delta_sums(received, training, delta, sps))
+    np.testing.assert_array_equal(
+        np.rint(out * length), twins.delta_sums(received, training, delta, sps)
+    )
 
 
 def test_longest_training_counts_every_symbol(every_target):
@@ -39,14 +43,28 @@ def test_dead_zone_includes_its_edges_in_double_precision():
 def test_relative_delta_is_a_multiple_of_the_mean_magnitude(rng):
     received, training = 1e4 * rng.standard_normal(900), chanest.m_sequence(63)
     expected = twins.delta_sums(received, training, 0.8 * np.abs(received).mean()) / 63
-    np.testing.assert_array_equal(chanest.delta_correlate(received, training, 0.8, relative=True), expected)
+    np.testing.assert_array_equal(
+        chanest.delta_correlate(received, training, 0.8, relative=True), expected
+    )
 
 
 @pytest.mark.parametrize(
     ("training", "delta", "words"),
-    [([], 0, "training is empty"), ([1], -0.1, "delta must be 0 or more"), ([1], np.nan, "delta"), (np.ones(65536), 0, "65535"), ([np.nan], 0, "NaN")],
+    [
+        ([], 0, "training is empty"),
+        ([1], -0.1, "delta must be 0 or more"),
+        ([1], np.nan, "delta"),
+        (np.ones(65536), 0, "65535"),
+        ([np.nan], 0, "NaN"),
+    ],
 )
-@pytest.mark.parametrize("call", [lambda t, d: chanest.delta_correlate(np.ones(9), t, d), lambda t, d: chanest.delta_correlator_sink(t, delta=d)])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda t, d: chanest.delta_correlate(np.ones(9), t, d),
+        lambda t, d: chanest.delta_correlator_sink(t, delta=d),
+    ],
+)
 def test_bad_arguments_are_named(call, training, delta, words):
     with pytest.raises(ValueError, match=words):
         call(training, delta)

@@ -14,20 +14,32 @@ def test_exact_mean_matches_simulation(rng):
 
 
 def test_noiseless_limits_of_equation_20():
-    ratios = [np.divide(*chanest.delta_mean_exact([0.75, 0.5], delta, 0)[::-1]) for delta in (0.1, 0.25, 0.5)]
+    ratios = [
+        np.divide(*chanest.delta_mean_exact([0.75, 0.5], delta, 0)[::-1])
+        for delta in (0.1, 0.25, 0.5)
+    ]
     assert ratios == pytest.approx([0, 1 / 3, 1])
 
 
 def test_gaussian_mean_is_near_the_exact_one_for_many_taps(rng):
     channel = rng.uniform(0.5, 1, 16) * rng.choice([-1, 1], 16) / 3
-    np.testing.assert_allclose(chanest.delta_mean_gaussian(channel, 0.6, 0.2), chanest.delta_mean_exact(channel, 0.6, 0.2), atol=0.004)
+    np.testing.assert_allclose(
+        chanest.delta_mean_gaussian(channel, 0.6, 0.2),
+        chanest.delta_mean_exact(channel, 0.6, 0.2),
+        atol=0.004,
+    )
 
 
 @given(st.integers(0, 2**32), st.floats(0, 1), st.floats(0.1, 2))
 def test_theorem_1_and_the_inverse(seed, delta, sigma):
     channel = np.random.default_rng(seed).standard_normal(7)
     channel /= np.linalg.norm(channel)
-    assert (np.diff(np.abs(chanest.delta_mean_exact(channel, delta, sigma))[np.argsort(np.abs(channel))]) > -1e-12).all()
+    assert (
+        np.diff(
+            np.abs(chanest.delta_mean_exact(channel, delta, sigma))[np.argsort(np.abs(channel))]
+        )
+        > -1e-12
+    ).all()
     means = chanest.delta_mean_gaussian(channel, delta, sigma)
     np.testing.assert_allclose(chanest.remove_delta_bias(means, delta, sigma), channel, atol=1e-4)
 
@@ -35,7 +47,9 @@ def test_theorem_1_and_the_inverse(seed, delta, sigma):
 def _rough_estimate(rng, channel):
     training = chanest.m_sequence(511)
     received = np.convolve(framed(rng, training, 1)[0], channel)
-    (found,) = chanest.find_training(received + noise(rng, len(received), 0.02), training, precursors=4)
+    (found,) = chanest.find_training(
+        received + noise(rng, len(received), 0.02), training, precursors=4
+    )
     return found.taps[0]
 
 

@@ -9,7 +9,12 @@ from signals import blind_signal, decibels, noise
 
 LINKS = {
     "modulation": (chanest.Modulation(), chanest.cyclic_modulator, chanest.cyclic_demodulator, ()),
-    "repetition": (chanest.Repetition(8), chanest.repetition_encoder, chanest.repetition_decoder, (8,)),
+    "repetition": (
+        chanest.Repetition(8),
+        chanest.repetition_encoder,
+        chanest.repetition_decoder,
+        (8,),
+    ),
 }
 
 
@@ -20,7 +25,9 @@ def test_transmit_blocks_and_their_inverses(rng, link, count):
     symbols = noise(rng, count)
     sent = flow.run(encoder(*arguments), symbols, out="complex64", buffer=5).out
     np.testing.assert_allclose(sent, scheme.transmit(symbols), atol=1e-5)
-    np.testing.assert_allclose(flow.run(decoder(*arguments), sent, out="complex64").out, symbols, atol=1e-5)
+    np.testing.assert_allclose(
+        flow.run(decoder(*arguments), sent, out="complex64").out, symbols, atol=1e-5
+    )
     late = flow.run(decoder(*arguments, origin=-3), sent[3:], out="complex64").out
     np.testing.assert_allclose(late[-90:], symbols[-90:], atol=1e-5)
 
@@ -30,10 +37,20 @@ def test_qpsk_link_with_no_training(rng, link):
     scheme, encoder, decoder, arguments = LINKS[link]
     symbols = 1j ** rng.integers(0, 4, 144_000)  # a whole number of either scheme's periods
     graph, added, sink = gr.top_block(), blocks.add_cc(), blocks.vector_sink_c()
-    received, identifier = blocks.skiphead(8, 1237), chanest.blind_identifier(4, scheme, interval=100_000)
+    received, identifier = (
+        blocks.skiphead(8, 1237),
+        chanest.blind_identifier(4, scheme, interval=100_000),
+    )
     equalizer, inverse = chanest.equalizer(40, snr_db=20), decoder(*arguments)
     channel = fir_filter_ccc(1, MODULATION_CHANNELS[1])
-    graph.connect(blocks.vector_source_c(symbols, True), encoder(*arguments), channel, added, blocks.throttle(8, 1e6), received)
+    graph.connect(
+        blocks.vector_source_c(symbols, True),
+        encoder(*arguments),
+        channel,
+        added,
+        blocks.throttle(8, 1e6),
+        received,
+    )
     graph.connect(analog.noise_source_c(analog.GR_GAUSSIAN, 0.1, 1), (added, 1))
     graph.connect(received, identifier)
     graph.connect(received, equalizer, inverse, sink)
@@ -61,6 +78,10 @@ def test_identifier_reports_each_interval_and_averages(rng):
 
 
 def test_identifier_gives_a_reason_and_no_estimate_on_noise(rng):
-    result = flow.run(chanest.blind_identifier(4, chanest.Modulation()), noise(rng, 50_000), ports=["cir", "status"])
+    result = flow.run(
+        chanest.blind_identifier(4, chanest.Modulation()),
+        noise(rng, 50_000),
+        ports=["cir", "status"],
+    )
     (status,) = map(pmt.to_python, result.messages["status"])
     assert not result.estimates and not status["identifiable"] and "noise alone" in status["reason"]

@@ -13,7 +13,9 @@ SCHEMES = [FractionalSampling(3), Repetition(8), Modulation()]
 THIRD = np.exp(2j * np.pi / 3)
 
 
-def error_db(rng, scheme, symbols, channels=MODULATION_CHANNELS, method="refined", degree=None, **signal):
+def error_db(
+    rng, scheme, symbols, channels=MODULATION_CHANNELS, method="refined", degree=None, **signal
+):
     errors = []
     for channel in channels:
         received = blind_signal(rng, channel, scheme, symbols, **signal)
@@ -24,12 +26,18 @@ def error_db(rng, scheme, symbols, channels=MODULATION_CHANNELS, method="refined
 
 def from_exact_statistics(channel, scheme, method="refined", degree=None):
     identifier = Identifier(degree or len(channel) - 1, scheme, method)
-    values = exact_correlations(scheme, Guess(channel, 2, np.zeros(0)), identifier.max_lag, np.r_[0, scheme.cycles])
+    values = exact_correlations(
+        scheme, Guess(channel, 2, np.zeros(0)), identifier.max_lag, np.r_[0, scheme.cycles]
+    )
     values[0, identifier.max_lag] += 0.1  # white noise
-    return identifier.solve(Statistics(scheme.cycles, np.array([values] * 16), np.arange(16) * 99.0, np.ones(16)))
+    return identifier.solve(
+        Statistics(scheme.cycles, np.array([values] * 16), np.arange(16) * 99.0, np.ones(16))
+    )
 
 
-@pytest.mark.parametrize("scheme", [*SCHEMES, FractionalSampling(4), Repetition(7, "two"), Repetition(5)])
+@pytest.mark.parametrize(
+    "scheme", [*SCHEMES, FractionalSampling(4), Repetition(7, "two"), Repetition(5)]
+)
 @pytest.mark.parametrize("method", ["subspace", "refined", "standard"])
 def test_exact_statistics_give_the_channel(scheme, method):
     for channel in MODULATION_CHANNELS[:3]:
@@ -51,12 +59,18 @@ def test_table_2_channel(rng):
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("jammer", ["tone", "qpsk"])
 def test_table_4_estimation_in_jammers_is_consistent(rng, scheme, jammer):
-    few, many = (error_db(rng, scheme, count, MODULATION_CHANNELS[:6], jammer=jammer) for count in (10_000, 100_000))
+    few, many = (
+        error_db(rng, scheme, count, MODULATION_CHANNELS[:6], jammer=jammer)
+        for count in (10_000, 100_000)
+    )
     assert 6 < few - many < 15
 
 
 def test_zero_cycle_method_levels_off_in_a_jammer(rng):
-    few, many = (error_db(rng, Modulation(), count, method="standard", jammer="tone") for count in (10_000, 100_000))
+    few, many = (
+        error_db(rng, Modulation(), count, method="standard", jammer="tone")
+        for count in (10_000, 100_000)
+    )
     assert few - many < 3 and many > -15
 
 
@@ -76,10 +90,16 @@ def test_table_4_degree_for_a_given_support(scheme, samples_a_symbol):
 
 def test_table_4_condition_binds_fractional_sampling_only(rng):
     channel = np.poly([0.7, 0.7 * THIRD, -0.4, 0.3j])
-    assert [from_exact_statistics(channel, scheme).identifiable for scheme in SCHEMES] == [False, True, True]
+    assert [from_exact_statistics(channel, scheme).identifiable for scheme in SCHEMES] == [
+        False,
+        True,
+        True,
+    ]
     with pytest.warns(chanest.IdentificationWarning, match="Table IV"):
         chanest.identify_blind(blind_signal(rng, channel, SCHEMES[0], 50_000), 4, SCHEMES[0])
-    assert "Table IV" in from_exact_statistics(channel, Modulation(1 / 6, 0.5)).reason  # p = 3 is not above M
+    assert (
+        "Table IV" in from_exact_statistics(channel, Modulation(1 / 6, 0.5)).reason
+    )  # p = 3 is not above M
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -95,13 +115,28 @@ def test_table_4_coloured_symbols(rng, scheme):
 @pytest.mark.parametrize("scheme", SCHEMES[1:])
 @pytest.mark.parametrize("method", ["subspace", "refined"])
 def test_table_4_overestimated_degree(rng, scheme, method):
-    assert chanest.blind_error(from_exact_statistics(MODULATION_CHANNELS[0], scheme, method, 7).taps, MODULATION_CHANNELS[0]) < 1e-9
+    assert (
+        chanest.blind_error(
+            from_exact_statistics(MODULATION_CHANNELS[0], scheme, method, 7).taps,
+            MODULATION_CHANNELS[0],
+        )
+        < 1e-9
+    )
     assert error_db(rng, scheme, 60_000, MODULATION_CHANNELS[:4], method, degree=7) < -25
 
 
-@pytest.mark.parametrize(("scheme", "channel"), [(SCHEMES[0], FRACTIONAL_CHANNEL), (SCHEMES[1], MODULATION_CHANNELS[3]), (SCHEMES[2], MODULATION_CHANNELS[7])])
+@pytest.mark.parametrize(
+    ("scheme", "channel"),
+    [
+        (SCHEMES[0], FRACTIONAL_CHANNEL),
+        (SCHEMES[1], MODULATION_CHANNELS[3]),
+        (SCHEMES[2], MODULATION_CHANNELS[7]),
+    ],
+)
 def test_degree_is_chosen(rng, scheme, channel):
-    estimate = chanest.estimate_blind(blind_signal(rng, channel, scheme, 100_000), None, scheme, max_degree=12)
+    estimate = chanest.estimate_blind(
+        blind_signal(rng, channel, scheme, 100_000), None, scheme, max_degree=12
+    )
     assert len(estimate.taps) == len(channel)
 
 
@@ -109,13 +144,27 @@ def test_clock_error_is_found_and_taken_out(rng):
     sent = blind_signal(rng, FRACTIONAL_CHANNEL, SCHEMES[0], 100_000, 20)
     estimate = chanest.estimate_blind(Resampler(1 / (1 + 80e-6)).process(sent), 10, SCHEMES[0])
     assert estimate.clock_ppm == pytest.approx(80, abs=1)
-    spectra = [np.abs(np.fft.fft(taps, 64)) / np.linalg.norm(taps) for taps in (estimate.taps, FRACTIONAL_CHANNEL)]
-    np.testing.assert_allclose(*spectra, atol=0.1)  # the sampling phase has moved, so the taps differ
+    spectra = [
+        np.abs(np.fft.fft(taps, 64)) / np.linalg.norm(taps)
+        for taps in (estimate.taps, FRACTIONAL_CHANNEL)
+    ]
+    np.testing.assert_allclose(
+        *spectra, atol=0.1
+    )  # the sampling phase has moved, so the taps differ
 
 
 def test_cycles_that_are_off(rng):
-    received = blind_signal(rng, MODULATION_CHANNELS[0], Modulation(Modulation.alpha * (1 + 150e-6)), 200_000)
-    assert decibels(chanest.blind_error(chanest.identify_blind(received, 4, Modulation()), MODULATION_CHANNELS[0])) < -33
+    received = blind_signal(
+        rng, MODULATION_CHANNELS[0], Modulation(Modulation.alpha * (1 + 150e-6)), 200_000
+    )
+    assert (
+        decibels(
+            chanest.blind_error(
+                chanest.identify_blind(received, 4, Modulation()), MODULATION_CHANNELS[0]
+            )
+        )
+        < -33
+    )
 
 
 @pytest.mark.parametrize(("scheme", "known"), [(SCHEMES[1], None), (SCHEMES[2], 0.02)])
@@ -128,9 +177,19 @@ def test_carrier_offset(rng, scheme, known):
 
 
 def test_expected_error_is_true(rng):
-    estimates = [chanest.estimate_blind(blind_signal(rng, channel, Modulation(), 20_000), 4, Modulation()) for channel in [*MODULATION_CHANNELS] * 2]
-    measured = np.mean([chanest.blind_error(each.taps, channel) for each, channel in zip(estimates, [*MODULATION_CHANNELS] * 2)])
-    assert decibels(np.mean([10 ** (each.error_db / 10) for each in estimates])) == pytest.approx(decibels(measured), abs=3)
+    estimates = [
+        chanest.estimate_blind(blind_signal(rng, channel, Modulation(), 20_000), 4, Modulation())
+        for channel in [*MODULATION_CHANNELS] * 2
+    ]
+    measured = np.mean(
+        [
+            chanest.blind_error(each.taps, channel)
+            for each, channel in zip(estimates, [*MODULATION_CHANNELS] * 2)
+        ]
+    )
+    assert decibels(np.mean([10 ** (each.error_db / 10) for each in estimates])) == pytest.approx(
+        decibels(measured), abs=3
+    )
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -143,10 +202,25 @@ def test_what_cannot_be_identified_is_reported(rng, scheme):
 
 def test_too_little_excess_bandwidth_is_reported(rng):
     pulse = np.sinc(0.9 * np.arange(-300, 301) / 3) * np.hanning(601)
-    assert "excess bandwidth" in chanest.estimate_blind(blind_signal(rng, pulse, SCHEMES[0], 20_000), 8, SCHEMES[0]).reason
+    assert (
+        "excess bandwidth"
+        in chanest.estimate_blind(
+            blind_signal(rng, pulse, SCHEMES[0], 20_000), 8, SCHEMES[0]
+        ).reason
+    )
 
 
-@pytest.mark.parametrize(("make", "words"), [(lambda: FractionalSampling(2), "q "), (lambda: Repetition(1), "block_length"), (lambda: Modulation(0.5, 0.5), "alpha"), (lambda: Modulation(0.1, 0), "gamma"), (lambda: chanest.identify_blind([1], -1, SCHEMES[0]), "degree"), (lambda: chanest.identify_blind([], 1, SCHEMES[0]), "empty")])
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: FractionalSampling(2), "q "),
+        (lambda: Repetition(1), "block_length"),
+        (lambda: Modulation(0.5, 0.5), "alpha"),
+        (lambda: Modulation(0.1, 0), "gamma"),
+        (lambda: chanest.identify_blind([1], -1, SCHEMES[0]), "degree"),
+        (lambda: chanest.identify_blind([], 1, SCHEMES[0]), "empty"),
+    ],
+)
 def test_bad_arguments_are_named(make, words):
     with pytest.raises(ValueError, match=words):
         make()

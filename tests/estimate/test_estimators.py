@@ -19,13 +19,22 @@ def cases(draw):
     training = noise(rng, before + after + draw(st.integers(6, 40)))
     half = noise(rng, draw(st.integers(1, 4)))
     pulse = draw(st.sampled_from([None, np.correlate(half, half, "full")]))
-    model = Model(training, before, after, pulse, draw(st.floats(0.5, 21)), draw(st.sampled_from([0, 1.25])))
+    model = Model(
+        training, before, after, pulse, draw(st.floats(0.5, 21)), draw(st.sampled_from([0, 1.25]))
+    )
     antennas = draw(st.integers(1, 3))
     return model, noise(rng, antennas * model.window).reshape(antennas, -1), rng
 
 
 def _estimate(model, windows, method, **options):
-    known = model.training, model.precursors, model.postcursors, method, model.pulse, model.symbol_energy
+    known = (
+        model.training,
+        model.precursors,
+        model.postcursors,
+        method,
+        model.pulse,
+        model.symbol_energy,
+    )
     return chanest.estimate_channel(windows, *known, 17, mean=model.mean, **options)
 
 
@@ -57,10 +66,15 @@ def test_blue_iteration_matches_its_twin(case):
         assert error_ratio(together, twins.blue(model, windows, channels, noises)) < 1e-14
 
 
-@pytest.mark.parametrize(("method", "limit_db"), [("correlation", -3), ("ls", -7), ("ablue", -14), ("blue", -23)])
+@pytest.mark.parametrize(
+    ("method", "limit_db"), [("correlation", -3), ("ls", -7), ("ablue", -14), ("blue", -23)]
+)
 def test_table_1_channel_at_28_db(rng, method, limit_db):
     taps = vsb_taps()
-    estimates = [chanest.estimate_cir(vsb_window(rng, taps, 28), method=method, snr_db=19, **ATSC) for _ in range(6)]
+    estimates = [
+        chanest.estimate_cir(vsb_window(rng, taps, 28), method=method, snr_db=19, **ATSC)
+        for _ in range(6)
+    ]
     measured = decibels(np.mean([error_ratio(each.taps, taps) for each in estimates]))
     assert measured <= limit_db
     assert np.mean([each.error_db for each in estimates]) == pytest.approx(measured, abs=3)
@@ -76,7 +90,9 @@ def test_snr_and_expected_error_are_true(rng, method, snr_db):
         estimates.append(chanest.estimate_cir(received, training, 3, 8, method))
         errors.append(error_ratio(estimates[-1].taps[0], taps))
     assert np.mean([each.snr_db for each in estimates]) == pytest.approx(snr_db, abs=0.6)
-    assert np.mean([each.error_db for each in estimates]) == pytest.approx(decibels(np.mean(errors)), abs=1.2)
+    assert np.mean([each.error_db for each in estimates]) == pytest.approx(
+        decibels(np.mean(errors)), abs=1.2
+    )
 
 
 @pytest.mark.parametrize("method", ["ls", "ablue", "blue"])
@@ -90,21 +106,37 @@ def test_eight_antennas_with_one_dead_at_any_level(rng, method, level):
 
 def test_the_longest_training(rng):
     training, taps = chanest.m_sequence(65535), noise(rng, 20)
-    assert error_ratio(chanest.estimate_channel(np.convolve(training, taps), training, 4, 15, "blue"), taps) < 1e-9
+    assert (
+        error_ratio(
+            chanest.estimate_channel(np.convolve(training, taps), training, 4, 15, "blue"), taps
+        )
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize("method", ["correlation", "ls", "ablue", "blue"])
 def test_block_equals_the_function(rng, method):
     training = chanest.m_sequence(63)
     stream, starts = framed(rng, training, 3)
-    received = chanest.multipath(stream, 1e6, [(0, 0), (3, 4, 0, 0, 20)], antennas=2) + noise(rng, len(stream), 0.01)
-    block = chanest.channel_estimator(training, 2, 6, method, sample_rate=1e6, antennas=2, tag="here")
+    received = chanest.multipath(stream, 1e6, [(0, 0), (3, 4, 0, 0, 20)], antennas=2) + noise(
+        rng, len(stream), 0.01
+    )
+    block = chanest.channel_estimator(
+        training, 2, 6, method, sample_rate=1e6, antennas=2, tag="here"
+    )
     tags = [flow.time_tag(0, 100.5), *(flow.tag(start, "here") for start in starts)]
     found = flow.run(block, received, ports=["cir"], tags=tags, buffer=17).estimates
     for each, start in zip(found, starts, strict=True):
-        expected = chanest.estimate_channel(received[:, start - 2 : start + 69], training, 2, 6, method)
+        expected = chanest.estimate_channel(
+            received[:, start - 2 : start + 69], training, 2, 6, method
+        )
         np.testing.assert_allclose(each.taps, expected, atol=1e-6)
-        assert (each.sample, each.method, each.first_delay, each.spacing) == (start, method, -2e-6, 1e-6)
+        assert (each.sample, each.method, each.first_delay, each.spacing) == (
+            start,
+            method,
+            -2e-6,
+            1e-6,
+        )
         assert each.time == (100, pytest.approx(0.5 + start * 1e-6))
 
 
@@ -112,10 +144,20 @@ def test_behind_the_correlator_at_two_samples_a_symbol(rng):
     training = chanest.m_sequence(255)
     taps = np.array([0.3, 1, 0.4, 0, 0, 0.5j, 0.2j])
     received = np.convolve(np.kron(framed(rng, training, 2)[0], [1, 0]), taps)
-    tagged = flow.run(chanest.delta_corr_est(training, 2, modulated=False), received, out="complex64")
+    tagged = flow.run(
+        chanest.delta_corr_est(training, 2, modulated=False), received, out="complex64"
+    )
     tags = [flow.tag(offset, key) for offset, key, _ in tagged.tags]
-    found = flow.run(chanest.channel_estimator(training, 1, 4, "blue", sps=2), tagged.out, ports=["cir"], tags=tags).estimates
-    assert [error_ratio(each.taps[0], np.pad(taps, (1, 4))) < 1e-4 for each in found] == [True, True]
+    found = flow.run(
+        chanest.channel_estimator(training, 1, 4, "blue", sps=2),
+        tagged.out,
+        ports=["cir"],
+        tags=tags,
+    ).estimates
+    assert [error_ratio(each.taps[0], np.pad(taps, (1, 4))) < 1e-4 for each in found] == [
+        True,
+        True,
+    ]
 
 
 def test_block_picks_the_field_that_was_sent(rng):
@@ -137,6 +179,11 @@ def test_block_picks_the_field_that_was_sent(rng):
     ],
 )  # fmt: skip
 def test_bad_arguments_are_named(change, words):
-    good = {"received": np.ones(36), "training": chanest.m_sequence(31), "precursors": 2, "postcursors": 3}
+    good = {
+        "received": np.ones(36),
+        "training": chanest.m_sequence(31),
+        "precursors": 2,
+        "postcursors": 3,
+    }
     with pytest.raises(ValueError, match=words):
         chanest.estimate_channel(**good | change)

@@ -21,7 +21,11 @@ def carrier(frames=60):
 def receive(samples, sent, rate=1e6, **options):
     receiver = chanest.GsmReceiver(rate, antennas=len(samples), **options)
     bursts, estimates = pushed(receiver, samples)
-    return *gsm_errors([(each.frame, each.slot, each.bits) for each in bursts], sent, FIRST), receiver.status(), estimates
+    return (
+        *gsm_errors([(each.frame, each.slot, each.bits) for each in bursts], sent, FIRST),
+        receiver.status(),
+        estimates,
+    )
 
 
 @pytest.mark.parametrize(
@@ -40,20 +44,36 @@ def test_bit_error_rates(options, limit):
     assert found == 1 and errors <= limit and status["bsic"] == 43
 
 
-@pytest.mark.parametrize(("rate", "offset", "ppm"), [(standard.SYMBOL_RATE, 0, 10), (500e3, 0, -60), (1e6, 0, 60), (2.4e6, -900e3, 60), (20e6, 7.2e6, -60)])
+@pytest.mark.parametrize(
+    ("rate", "offset", "ppm"),
+    [
+        (standard.SYMBOL_RATE, 0, 10),
+        (500e3, 0, -60),
+        (1e6, 0, 60),
+        (2.4e6, -900e3, 60),
+        (20e6, 7.2e6, -60),
+    ],
+)
 def test_rates_offsets_crystals_and_dc(rate, offset, ppm):
     sent, signal = carrier()
-    samples = simulate.receive(signal, ebn0_db=20, sample_rate=rate, carrier_hz=offset - ppm * 1900, clock_ppm=ppm)
+    samples = simulate.receive(
+        signal, ebn0_db=20, sample_rate=rate, carrier_hz=offset - ppm * 1900, clock_ppm=ppm
+    )
     found, errors, status, _ = receive(samples + np.sqrt(10), sent, rate, offset=offset)
     assert (found, errors) == (1, 0)
-    assert (status["carrier_offset_hz"], status["clock_ppm"]) == (pytest.approx(-ppm * 1900, abs=20), pytest.approx(ppm, abs=1.5))
+    assert (status["carrier_offset_hz"], status["clock_ppm"]) == (
+        pytest.approx(-ppm * 1900, abs=20),
+        pytest.approx(ppm, abs=1.5),
+    )
 
 
 @pytest.mark.parametrize("method", ["correlation", "ls", "ablue", "blue"])
 @pytest.mark.parametrize("refine", [True, False])
 def test_an_echo_reads_at_its_delay(method, refine):
     sent, signal = carrier(14)
-    _, errors, _, estimates = receive(simulate.receive(signal, [(0, 0), (14.77, 3)], 30), sent, method=method, refine=refine)
+    _, errors, _, estimates = receive(
+        simulate.receive(signal, [(0, 0), (14.77, 3)], 30), sent, method=method, refine=refine
+    )
     power = np.mean([np.abs(each.taps[0]) ** 2 for each in estimates], axis=0)
     main = np.argmax(power)
     assert errors == 0 and estimates[0].method == method + "+data" * refine
@@ -79,7 +99,11 @@ def test_frame_count_rides_through_a_long_fade(rng, filler):
     samples = simulate.receive(signal, ebn0_db=20, clock_ppm=30)
     samples[0, 400_000:1_000_000] = noise(rng, 600_000, 0.04) if filler == "noise" else filler
     found, errors, status, _ = receive(samples, sent)
-    assert found == 1 and errors == pytest.approx(0.5 * 0.6 / 1.385, abs=0.01) and status["acquisitions"] == 1
+    assert (
+        found == 1
+        and errors == pytest.approx(0.5 * 0.6 / 1.385, abs=0.01)
+        and status["acquisitions"] == 1
+    )
 
 
 def test_finds_the_cell_again_after_a_cut():
@@ -94,7 +118,9 @@ def test_beside_a_spur_and_a_stronger_neighbour():
     sent, signal = carrier()
     samples = simulate.receive(signal, ebn0_db=25)
     neighbour = shift(np.roll(samples, 7777), 0.2) * 10 ** (9 / 20)
-    found, errors, *_ = receive(samples + neighbour + shift(np.full_like(samples, 0.2), -0.03), sent)
+    found, errors, *_ = receive(
+        samples + neighbour + shift(np.full_like(samples, 0.2), -0.03), sent
+    )
     assert found == 1 and errors < 1e-3
 
 
@@ -113,12 +139,17 @@ def decoded_by_gr_gsm(source, rate):
     graph.msg_connect(demapper, "bursts", decoder, "bursts")
     graph.msg_connect(decoder, "msgs", store, "store")
     graph.run()
-    messages = (bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(i)))) for i in range(store.num_messages()))
+    messages = (
+        bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(i))))
+        for i in range(store.num_messages())
+    )
     return {int.from_bytes(each[8:12], "big"): each[16:] for each in messages}
 
 
 def test_gr_gsm_decodes_the_c0_port():
-    messages = decoded_by_gr_gsm(blocks.vector_source_c(simulate.receive(carrier()[1], "ht", 20)[0]), 1e6)
+    messages = decoded_by_gr_gsm(
+        blocks.vector_source_c(simulate.receive(carrier()[1], "ht", 20)[0]), 1e6
+    )
     starts = [frame for frame in range(FIRST, FIRST + 57) if frame % 51 in simulate.CONTROL_BLOCKS]
     assert messages == dict.fromkeys(starts, simulate.EMPTY_PAGING)
 
@@ -134,21 +165,36 @@ def test_bursts_are_laid_out_as_gr_gsm_s():
         return {each[:6] + each[8:13] + each[16:] for each in raw}  # all but level, SNR and spare
 
     theirs = bursts(gsm.receiver(4, [77], []))
-    assert len(theirs) > 200 and theirs <= bursts(chanest.gsm_receiver(4 * standard.SYMBOL_RATE, arfcn=77))
+    assert len(theirs) > 200 and theirs <= bursts(
+        chanest.gsm_receiver(4 * standard.SYMBOL_RATE, arfcn=77)
+    )
 
 
-@pytest.mark.parametrize(("name", "rate", "frames"), [("gsm-953.6MHz-500k", 500e3, {857108, 857112, 857118, 857122}), ("gsm-940.8MHz-542373", 64e6 / 118, {2349368})])
+@pytest.mark.parametrize(
+    ("name", "rate", "frames"),
+    [
+        ("gsm-953.6MHz-500k", 500e3, {857108, 857112, 857118, 857122}),
+        ("gsm-940.8MHz-542373", 64e6 / 118, {2349368}),
+    ],
+)
 def test_real_captures_give_their_messages(captures, name, rate, frames):
-    assert frames <= decoded_by_gr_gsm(chanest.recording_source(captures / f"{name}.cfile"), rate).keys()
+    assert (
+        frames
+        <= decoded_by_gr_gsm(chanest.recording_source(captures / f"{name}.cfile"), rate).keys()
+    )
 
 
 def test_real_burst(captures):
     samples = np.fromfile(captures / "gsm-burst-tsc7.cfile", np.complex64)
     burst, _ = chanest.demodulate_gsm_burst(samples, 4 * standard.SYMBOL_RATE, 7)
-    np.testing.assert_array_equal(burst.bits, np.fromfile(captures / "gsm-burst-tsc7.bits", np.int8) > 0)
+    np.testing.assert_array_equal(
+        burst.bits, np.fromfile(captures / "gsm-burst-tsc7.bits", np.int8) > 0
+    )
 
 
 def test_real_capture_through_the_command(captures, tmp_path):
-    found = flow.summary("gsm", captures / "gsm-953.6MHz-500k.cfile", "--rate", "500e3", "--cir", tmp_path / "c.npy")
+    found = flow.summary(
+        "gsm", captures / "gsm-953.6MHz-500k.cfile", "--rate", "500e3", "--cir", tmp_path / "c.npy"
+    )
     assert found["carrier_offset_hz"] == pytest.approx(8700, abs=100)
     assert len(np.load(tmp_path / "c.npy")) == found["bursts"] - found["fcch_bursts"] > 270

@@ -5,7 +5,9 @@ from gnuradio import blocks, chanest, gr
 from gnuradio.chanest.io.cir_log import CirLog, to_records
 from gnuradio.chanest.io.digest import Digest
 
-ESTIMATE = chanest.Cir([[1, 2j], [3, 4]], -1e-6, 5e-7, 2**40, 0.25, (1767225600, 0.5), "ablue+data", 20, -30, 2e6)
+ESTIMATE = chanest.Cir(
+    [[1, 2j], [3, 4]], -1e-6, 5e-7, 2**40, 0.25, (1767225600, 0.5), "ablue+data", 20, -30, 2e6
+)
 
 
 def test_a_message_and_a_record_hold_everything(tmp_path):
@@ -15,9 +17,22 @@ def test_a_message_and_a_record_hold_everything(tmp_path):
         log.append(to_records([chanest.Cir.from_pdu(ESTIMATE.to_pdu())]))
         assert len(np.load(log.path)) == count  # while it is still open
     record = np.load(log.path)[1]
-    for name in "taps", "first_delay", "spacing", "sample", "fraction", "method", "snr_db", "error_db", "sample_rate":
+    for name in (
+        "taps",
+        "first_delay",
+        "spacing",
+        "sample",
+        "fraction",
+        "method",
+        "snr_db",
+        "error_db",
+        "sample_rate",
+    ):
         np.testing.assert_array_equal(record[name], getattr(ESTIMATE, name))
-    assert (record["version"], record["time_seconds"], record["time_fraction"]) == (1, *ESTIMATE.time)
+    assert (record["version"], record["time_seconds"], record["time_fraction"]) == (
+        1,
+        *ESTIMATE.time,
+    )
 
 
 def test_version_1_as_stored_still_opens():
@@ -27,7 +42,11 @@ def test_version_1_as_stored_still_opens():
 
 def test_sink_logs_every_estimate_and_starts_anew_for_another_shape(tmp_path):
     training = chanest.m_sequence(63)
-    graph, finder, sink = gr.top_block(), chanest.delta_correlator_sink(training), chanest.cir_log_sink(tmp_path / "a.npy")
+    graph, finder, sink = (
+        gr.top_block(),
+        chanest.delta_correlator_sink(training),
+        chanest.cir_log_sink(tmp_path / "a.npy"),
+    )
     graph.connect(blocks.vector_source_c(np.tile(training, 300) + 0j), finder)
     graph.msg_connect(finder, "cir", sink, "cir")
     graph.run()

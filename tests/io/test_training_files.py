@@ -10,8 +10,12 @@ def read(tmp_path, data, name="t.txt"):
     return chanest.read_training(tmp_path / name).tolist()
 
 
-@pytest.mark.parametrize("separator", [" ", ",", ", ", ";", "\t", "\n", "\r\n", "\r", ",\n", "\xa0"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "separator", [" ", ",", ", ", ";", "\t", "\n", "\r\n", "\r", ",\n", "\xa0"]
+)
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_separators_and_encodings(tmp_path, separator, encoding):
     assert read(tmp_path, (separator.join(map(str, REAL)) + "\n").encode(encoding)) == REAL
 
@@ -36,7 +40,19 @@ def test_binary_files(tmp_path):
         assert read(tmp_path, np.array(COMPLEX, np.complex64).tobytes(), name) == COMPLEX
 
 
-@pytest.mark.parametrize(("text", "words"), [("", "empty"), ("1\n-1\nx\n", "line 3"), ("1 nan", "NaN"), ("0 0", "all zeros"), ("1,000\n-1,000", "decimal commas"), ("1 2\n3 4\n5\n6 7", "one holds 1"), ("1 " * 65536, "65535")], ids=lambda value: value[:20])
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "empty"),
+        ("1\n-1\nx\n", "line 3"),
+        ("1 nan", "NaN"),
+        ("0 0", "all zeros"),
+        ("1,000\n-1,000", "decimal commas"),
+        ("1 2\n3 4\n5\n6 7", "one holds 1"),
+        ("1 " * 65536, "65535"),
+    ],
+    ids=lambda value: value[:20],
+)
 def test_bad_files_are_explained(tmp_path, text, words):
     with pytest.raises(ValueError, match=f"t.txt: .*{words}"):
         read(tmp_path, text.encode())

@@ -6,7 +6,8 @@
 
 #include <deque>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 /*!
  * \brief One stream an antenna in; messages on "cir" and "status".

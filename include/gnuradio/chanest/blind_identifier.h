@@ -5,19 +5,23 @@
 
 #include <functional>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! Stream in; for each batch of segments, a message on "status", and one on "cir" if it is sound.
 class CHANEST_API blind_identifier : public stream_block
 {
 public:
-    //! From a batch, and whether it follows on from the last, to the two messages. Written in Python.
+    //! From a batch, and whether it follows on from the last, to the two messages. Written in
+    //! Python.
     using solver = std::function<std::pair<std::optional<cir>, pmt::pmt_t>(
         const std::vector<kernel::cyclic_correlation>& segments, bool follows)>;
 
     using sptr = std::shared_ptr<blind_identifier>;
-    static sptr make(const kernel::cyclic_settings& settings, int batch, double sample_rate, solver solve);
-    blind_identifier(const kernel::cyclic_settings& settings, int batch, double sample_rate, solver solve);
+    static sptr make(const kernel::cyclic_settings& settings, int batch, double sample_rate,
+                     solver solve);
+    blind_identifier(const kernel::cyclic_settings& settings, int batch, double sample_rate,
+                     solver solve);
 
 private:
     void push(const gr_vector_const_void_star& in, size_t count,

@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/triggered_estimator.h>
 #include <gnuradio/chanest/stream_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! One stream an antenna in; on port "cir", an estimate for each tag on the first stream.
 class CHANEST_API channel_estimator : public stream_block

@@ -11,7 +11,8 @@
 #include <utility>
 #include <vector>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! Whole seconds and their fraction, as in an rx_time tag.
 using timestamp = std::pair<uint64_t, double>;
@@ -26,8 +27,8 @@ struct CHANEST_API cir {
     float fraction = 0;            //!< of a sample, to add to that
     std::optional<timestamp> time; //!< of that sample, where rx_time tags give one
     std::string method;
-    float snr_db = NAN;   //!< signal over noise in the estimator's input; NaN if unknown
-    float error_db = NAN; //!< expected error energy over channel energy; NaN if unknown
+    float snr_db = NAN;     //!< signal over noise in the estimator's input; NaN if unknown
+    float error_db = NAN;   //!< expected error energy over channel energy; NaN if unknown
     double sample_rate = 1; //!< of the stream that `sample` counts
 
     //! Turn delays that a kernel counted in samples into seconds.

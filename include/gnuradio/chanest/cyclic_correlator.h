@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/cyclic_correlator.h>
 #include <gnuradio/chanest/stream_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! Stream in; on port "correlations", a PDU for each segment: for each cycle, its lags.
 class CHANEST_API cyclic_correlator : public stream_block

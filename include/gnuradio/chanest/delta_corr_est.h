@@ -5,7 +5,8 @@
 
 #include <map>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 /*!
  * \brief Passes a stream through, and tags each training sequence as digital::corr_est_cc does.

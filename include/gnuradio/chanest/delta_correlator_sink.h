@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/training_detector.h>
 #include <gnuradio/chanest/stream_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! Stream in; on port "cir", one message for each training sequence found, holding eq. (4).
 class CHANEST_API delta_correlator_sink : public stream_block

@@ -2,7 +2,8 @@
 
 #include <gnuradio/chanest/queued_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 /*!
  * \brief A linear equaliser whose taps come as messages from the equaliser design block.

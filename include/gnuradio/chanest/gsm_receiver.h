@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/gsm_receiver.h>
 #include <gnuradio/chanest/stream_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! One stream an antenna in. Out: bursts on "C0" as gr-gsm's receiver sends them, "cir", "status".
 class CHANEST_API gsm_receiver : public stream_block

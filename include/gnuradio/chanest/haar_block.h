@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/haar_transform.h>
 #include <gnuradio/chanest/queued_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 struct haar_settings {
     kernel::haar_layout layout;

@@ -6,7 +6,8 @@
 
 #include <gnuradio/chanest/queued_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! Multiplies item n by (1 + γ exp(2πj α (n - origin))) / √(1 + γ²), or divides by that.
 class CHANEST_API cyclic_modulation : public queued_block<gr_complex>

@@ -1,7 +1,8 @@
 #pragma once
 
 //! Sizes beyond which a call is refused at once. Each is well above real use.
-namespace gr::chanest::limits {
+namespace gr::chanest::limits
+{
 
 constexpr int training = 65535; //!< symbols
 constexpr int taps = 2048;      //!< symbol-spaced taps of one antenna

@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/output_queue.h>
 #include <gnuradio/chanest/stream_block.h>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 //! A stream_block with one output, which a subclass fills by adding to `d_output`.
 template <typename T>
@@ -18,7 +19,8 @@ protected:
     kernel::output_queue<T> d_output;
 
 private:
-    void flush() override {} // these blocks count items; they do not look across a gap for a pattern
+    void flush() override {
+    } // these blocks count items; they do not look across a gap for a pattern
     size_t ready() const override { return d_output.size(); }
 
     void pull(gr_vector_void_star& out, size_t count) override

@@ -7,7 +7,8 @@
 #include <atomic>
 #include <optional>
 
-namespace gr::chanest {
+namespace gr::chanest
+{
 
 /*!
  * \brief Carries a stream between the scheduler and a kernel, and keeps every block's promises.

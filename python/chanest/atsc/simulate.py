@@ -53,7 +53,9 @@ def transmit(packets: np.ndarray) -> np.ndarray:
     from scipy.signal import oaconvolve
 
     turned = shift((coded_levels(packets) + np.float32(standard.PILOT)).astype(np.complex64), -0.25)
-    return oaconvolve(turned, root_raised_cosine(np.arange(-160, 161) / 2, ROLLOFF).astype("f") / 2, "same")
+    return oaconvolve(
+        turned, root_raised_cosine(np.arange(-160, 161) / 2, ROLLOFF).astype("f") / 2, "same"
+    )
 
 
 def receive(

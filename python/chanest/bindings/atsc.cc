@@ -11,10 +11,11 @@ void bind_atsc(py::module_& m)
     m.attr("ATSC_POSTCURSORS") = kernel::atsc_postcursors;
 
     py::class_<atsc_settings>(m, "AtscSettings")
-        .def(py::init([](double sample_rate, double offset, int antennas, bool refine, bool segments,
-                         std::array<std::vector<float>, 2> field_syncs,
+        .def(py::init([](double sample_rate, double offset, int antennas, bool refine,
+                         bool segments, std::array<std::vector<float>, 2> field_syncs,
                          std::array<kernel::window_estimator::sptr, 2> estimators) {
-            return atsc_settings{sample_rate, offset, antennas, refine, segments, field_syncs, estimators};
+            return atsc_settings{sample_rate, offset,      antennas,  refine,
+                                 segments,    field_syncs, estimators};
         }));
 
     using receiver = kernel::atsc_receiver;
@@ -26,9 +27,11 @@ void bind_atsc(py::module_& m)
              [](receiver& self) {
                  auto results = self.take();
                  const auto* bytes = reinterpret_cast<const char*>(results.packets.data());
-                 return py::make_tuple(py::bytes(bytes, results.packets.size()), std::move(results.estimates));
+                 return py::make_tuple(py::bytes(bytes, results.packets.size()),
+                                       std::move(results.estimates));
              })
-        .def("status", [](const receiver& self) { return atsc_receiver::status_message(self.status()); });
+        .def("status",
+             [](const receiver& self) { return atsc_receiver::status_message(self.status()); });
 
     py::class_<atsc_receiver, stream_block, atsc_receiver::sptr>(m, "atsc_receiver")
         .def(py::init(&atsc_receiver::make))

@@ -25,13 +25,15 @@ template <typename T>
 py::array_t<T> to_array(const std::vector<T>& values, py::ssize_t rows = 0)
 {
     const py::ssize_t size = values.size();
-    return rows ? py::array_t<T>({rows, size / rows}, values.data()) : py::array_t<T>(size, values.data());
+    return rows ? py::array_t<T>({rows, size / rows}, values.data())
+                : py::array_t<T>(size, values.data());
 }
 
 inline std::vector<const gr_complex*> antenna_rows(const array<gr_complex>& samples, int antennas)
 {
     if (samples.ndim() != 2 || samples.shape(0) != antennas)
-        throw py::value_error("samples must have one row for each of " + std::to_string(antennas) + " antennas");
+        throw py::value_error("samples must have one row for each of " + std::to_string(antennas) +
+                              " antennas");
     std::vector<const gr_complex*> rows;
     for (int row = 0; row < antennas; row++)
         rows.push_back(samples.data() + row * samples.shape(1));

@@ -21,12 +21,14 @@ static void bind_cir(py::module_& m)
         .def(py::init([](const array<gr_complex>& taps, double first_delay, double spacing,
                          int64_t sample, float fraction, std::optional<timestamp> time,
                          std::string method, float snr_db, float error_db, double sample_rate) {
-                 cir made{{}, 1, first_delay, spacing, sample, fraction, time, method, snr_db, error_db, sample_rate};
+                 cir made{{},   1,      first_delay, spacing,  sample,     fraction,
+                          time, method, snr_db,      error_db, sample_rate};
                  set_taps(made, taps);
                  return made;
              }),
              "taps"_a, "first_delay"_a = 0.0, "spacing"_a = 1.0, "sample"_a = 0, "fraction"_a = 0.0,
-             "time"_a = py::none(), "method"_a = "", "snr_db"_a = NAN, "error_db"_a = NAN, "sample_rate"_a = 1.0)
+             "time"_a = py::none(), "method"_a = "", "snr_db"_a = NAN, "error_db"_a = NAN,
+             "sample_rate"_a = 1.0)
         .def_property(
             "taps", [](const cir& self) { return to_array(self.taps, self.antennas); }, set_taps,
             "Antennas by taps; a copy.")

@@ -29,8 +29,14 @@ void bind_correlate(py::module_& m)
     py::class_<detector_settings>(m, "DetectorSettings")
         .def(py::init([](const array<gr_complex>& training, int sps, bool complex_samples,
                          float delta, bool relative, double false_alarm, int before, int after) {
-                 return detector_settings{to_vector(training), sps, complex_samples, delta,
-                                          relative, false_alarm, before, after};
+                 return detector_settings{to_vector(training),
+                                          sps,
+                                          complex_samples,
+                                          delta,
+                                          relative,
+                                          false_alarm,
+                                          before,
+                                          after};
              }),
              "training"_a, "sps"_a = 1, "complex_samples"_a = true, "delta"_a = 0.8,
              "relative"_a = true, "false_alarm"_a = 1e-9, "precursors"_a = 0, "postcursors"_a = 0);

@@ -25,14 +25,16 @@ static blind_identifier::solver solver_of(py::function solve)
 {
     return [held = hold(std::move(solve))](const auto& segments, bool follows) {
         py::gil_scoped_acquire locked;
-        return (*held)(as_arrays(segments), follows).template cast<std::pair<std::optional<cir>, pmt::pmt_t>>();
+        return (*held)(as_arrays(segments), follows)
+            .template cast<std::pair<std::optional<cir>, pmt::pmt_t>>();
     };
 }
 
 void bind_cyclo(py::module_& m)
 {
     py::class_<cyclic_settings>(m, "CyclicSettings")
-        .def(py::init([](const array<double>& cycles, int max_lag, int segment, double averaging, int64_t first) {
+        .def(py::init([](const array<double>& cycles, int max_lag, int segment, double averaging,
+                         int64_t first) {
                  return cyclic_settings{to_vector(cycles), max_lag, segment, averaging, first};
              }),
              "cycles"_a, "max_lag"_a, "segment"_a, "averaging"_a = 1.0, "first_sample"_a = 0);
@@ -52,9 +54,10 @@ void bind_cyclo(py::module_& m)
         .def(py::init(&cyclic_correlator::make));
 
     py::class_<blind_identifier, stream_block, blind_identifier::sptr>(m, "blind_identifier")
-        .def(py::init([](const cyclic_settings& settings, int batch, double rate, py::function solve) {
-            return blind_identifier::make(settings, batch, rate, solver_of(std::move(solve)));
-        }));
+        .def(py::init(
+            [](const cyclic_settings& settings, int batch, double rate, py::function solve) {
+                return blind_identifier::make(settings, batch, rate, solver_of(std::move(solve)));
+            }));
 
     py::class_<cyclic_modulation, stream_block, cyclic_modulation::sptr>(m, "cyclic_modulation")
         .def(py::init(&cyclic_modulation::make));

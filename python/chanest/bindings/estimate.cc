@@ -7,7 +7,8 @@
 using namespace gr::chanest;
 using namespace gr::chanest::kernel;
 
-namespace {
+namespace
+{
 
 //! Lets an estimator written in Python stand where the C++ takes one.
 class python_estimator : public window_estimator

@@ -24,13 +24,16 @@ void bind_gsm(py::module_& m)
         .def_property_readonly(
             "kind", [](const gsm_burst& self) { return int(self.kind); },
             "As in GSMTAP: 1 frequency correction, 3 synchronisation, 6 normal, 7 dummy.")
-        .def_property_readonly("bits", [](const gsm_burst& self) {
-            return array<uint8_t>(self.bits.size(), self.bits.data());
-        })
+        .def_property_readonly("bits",
+                               [](const gsm_burst& self) {
+                                   return array<uint8_t>(self.bits.size(), self.bits.data());
+                               })
         .def("to_pdu", &gsm_burst::to_pdu, "arfcn"_a = 0)
         .def(
             "to_bytes",
-            [](const gsm_burst& self, int arfcn) { return py::bytes(pmt::serialize_str(self.to_pdu(arfcn))); },
+            [](const gsm_burst& self, int arfcn) {
+                return py::bytes(pmt::serialize_str(self.to_pdu(arfcn)));
+            },
             "arfcn"_a = 0, "As gr-gsm's burst_file_sink writes it.");
 
     using receiver = kernel::gsm_receiver;
@@ -43,7 +46,8 @@ void bind_gsm(py::module_& m)
                  auto results = self.take();
                  return std::pair(std::move(results.bursts), std::move(results.estimates));
              })
-        .def("status", [](const receiver& self) { return gsm_receiver::status_message(self.status()); });
+        .def("status",
+             [](const receiver& self) { return gsm_receiver::status_message(self.status()); });
 
     m.def("demodulate_gsm_burst",
           [](const gsm_settings& settings, int training, const array<gr_complex>& samples) {

@@ -5,7 +5,8 @@
 using namespace gr::chanest;
 using namespace gr::chanest::kernel;
 
-namespace {
+namespace
+{
 
 //! Only an array of exactly this type matches; the Python side has chosen it.
 template <typename T>
@@ -68,7 +69,8 @@ void bind_wavelet(py::module_& m)
     py::class_<haar_settings>(m, "HaarSettings")
         .def(py::init([](int size, bool chip_order, bool orthonormal, bool inverse, int word_bits,
                          bool saturate, std::string tag) {
-            return haar_settings{{size, chip_order, orthonormal}, inverse, word_bits, saturate, tag};
+            return haar_settings{
+                {size, chip_order, orthonormal}, inverse, word_bits, saturate, tag};
         }));
     m.def(
         "haar_chip_order", [](int size) { return to_array(haar_chip_order(size)); }, "size"_a,

@@ -25,10 +25,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser, METHODS, "refined")
     add = parser.add_argument
     add("--symbol-rate", type=options.rate, help="if known; otherwise it is found")
-    add("--scheme", default="fractional", help="fractional[:Q] (default), repetition:L or modulation:ALPHA[:GAMMA]")
+    add(
+        "--scheme",
+        default="fractional",
+        help="fractional[:Q] (default), repetition:L or modulation:ALPHA[:GAMMA]",
+    )
     add("--degree", type=int, help="one less than the taps (default: the best, up to --max-degree)")
     add("--max-degree", type=int, default=24, help="default: %(default)s")
-    add("--interval", type=int, default=200_000, metavar="SYMBOLS", help="for each estimate (default: %(default)s)")
+    add(
+        "--interval",
+        type=int,
+        default=200_000,
+        metavar="SYMBOLS",
+        help="for each estimate (default: %(default)s)",
+    )
 
 
 class _Kernel:
@@ -59,7 +69,9 @@ class _Kernel:
 
 def run(args: argparse.Namespace) -> Summary:
     scheme = _scheme(args.scheme)
-    identifier = Identifier(args.degree, scheme, args.method, max_degree=args.max_degree, max_clock_ppm=1000)
+    identifier = Identifier(
+        args.degree, scheme, args.method, max_degree=args.max_degree, max_clock_ppm=1000
+    )
     source = Input(args, most_antennas=1)
     job = Run(args, source)
     spectrum = _spectrum(source, args.offset)
@@ -72,10 +84,14 @@ def run(args: argparse.Namespace) -> Summary:
     if not (spectrum and symbol_rate):
         _plot(args, job, spectrum, None)
         advice = "There may be only noise, or no linear modulation, or too little excess bandwidth. Try --symbol-rate."
-        raise NoSignal("no symbol rate stands out in the cyclic spectrum", diagnose(source, advice, carrier))
+        raise NoSignal(
+            "no symbol rate stands out in the cyclic spectrum", diagnose(source, advice, carrier)
+        )
 
     sps = scheme.period if isinstance(scheme, FractionalSampling) else 1
-    checks.within("the samples a symbol that --symbol-rate gives", source.rate / symbol_rate, 1, 1e4)
+    checks.within(
+        "the samples a symbol that --symbol-rate gives", source.rate / symbol_rate, 1, 1e4
+    )
     interval = checks.whole("--interval", args.interval, 1024, 10**9) * sps
     expected = (source.sources[0].length or np.inf) * sps * symbol_rate / source.rate
     blind = _Kernel(BatchIdentifier(identifier, int(np.clip(1.02 * expected, 1024, interval))))
@@ -87,14 +103,18 @@ def run(args: argparse.Namespace) -> Summary:
             if estimate.identifiable:
                 cir = estimate.to_cir()
                 # Every record of a log has one shape, whatever degree was chosen.
-                cir.taps = np.pad(estimate.taps, (0, identifier.max_degree + 1 - len(estimate.taps)))
+                cir.taps = np.pad(
+                    estimate.taps, (0, identifier.max_degree + 1 - len(estimate.taps))
+                )
                 job.keep([kernel.placed(cir)])
             if estimate.identifiable or not job.digest.count:
                 verdicts[:] = [estimate]
         blind.estimates.clear()
 
     job.feed(kernel, collect)
-    last = verdicts[0] if verdicts else BlindEstimate(np.zeros(1), 0, "too few samples", args.method)
+    last = (
+        verdicts[0] if verdicts else BlindEstimate(np.zeros(1), 0, "too few samples", args.method)
+    )
     symbol_rate *= 1 - last.clock_ppm * 1e-6
     summary = job.start_summary()
     summary.add("symbol rate", f"{symbol_rate:.6g} Hz", symbol_rate=symbol_rate)
@@ -128,10 +148,14 @@ def _scheme(text: str) -> Scheme:
             return Modulation(*numbers)
     except TypeError:
         pass
-    raise ValueError(f"--scheme must be fractional[:Q], repetition:L or modulation:ALPHA[:GAMMA], not {text!r}")
+    raise ValueError(
+        f"--scheme must be fractional[:Q], repetition:L or modulation:ALPHA[:GAMMA], not {text!r}"
+    )
 
 
-def _plot(args: argparse.Namespace, job: Run, spectrum: CyclicSpectrum | None, rate: float | None) -> None:
+def _plot(
+    args: argparse.Namespace, job: Run, spectrum: CyclicSpectrum | None, rate: float | None
+) -> None:
     if not (args.plot and spectrum):
         return
     from ..io import plots

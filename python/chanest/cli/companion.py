@@ -29,7 +29,9 @@ def launch(program: str, arguments: list[str]) -> NoReturn:
     """Become one of GNU Radio's programs, in this Python and with this module's paths."""
     environment = dict(os.environ)
     for name, folder in ("GRC_BLOCKS_PATH", blocks_folder()), ("PYTHONPATH", PACKAGE.parent.parent):
-        environment[name] = os.pathsep.join(filter(None, [str(folder or ""), environment.get(name)]))
+        environment[name] = os.pathsep.join(
+            filter(None, [str(folder or ""), environment.get(name)])
+        )
     script = Path(gr.prefix()) / "bin" / program
     script.stat()
     os.execve(sys.executable, [sys.executable, str(script), *arguments], environment)

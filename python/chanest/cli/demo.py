@@ -22,8 +22,21 @@ FIELDS = 30  # gr-dtv needs about 20 to start
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", dest="folder", metavar="DIR", default="chanest-demo", help="default: %(default)s")
-    add("--channel", choices=PROFILES, default="brazil-d", metavar="NAME", help="%(choices)s (default: %(default)s)")
+    add(
+        "-o",
+        "--output",
+        dest="folder",
+        metavar="DIR",
+        default="chanest-demo",
+        help="default: %(default)s",
+    )
+    add(
+        "--channel",
+        choices=PROFILES,
+        default="brazil-d",
+        metavar="NAME",
+        help="%(choices)s (default: %(default)s)",
+    )
     add("--cn", type=float, default=22, help="carrier to noise, in dB (default: %(default)s)")
     options.add_json(parser)
 
@@ -35,18 +48,36 @@ def run(args: argparse.Namespace) -> Summary:
 
     folder = Path(args.folder)
     folder.mkdir(parents=True, exist_ok=True)
-    print(f"Transmitting {FIELDS} fields through {args.channel} at a C/N of {args.cn:g} dB ...", file=sys.stderr)
+    print(
+        f"Transmitting {FIELDS} fields through {args.channel} at a C/N of {args.cn:g} dB ...",
+        file=sys.stderr,
+    )
     sent = simulate.numbered_packets(FIELDS)
-    samples = simulate.receive(np.pad(simulate.transmit(sent), (0, 4096)), args.channel, args.cn, carrier_hz=3e3, clock_ppm=5)
+    samples = simulate.receive(
+        np.pad(simulate.transmit(sent), (0, 4096)),
+        args.channel,
+        args.cn,
+        carrier_hz=3e3,
+        clock_ppm=5,
+    )
     recording = save_sigmf(folder / "recording", samples, RATE)
     sent = sent[: -simulate.INTERLEAVER_PACKETS]
 
     summary, right = Summary(), {}
-    summary.add("sent", f"{len(sent)} packets through {args.channel} at {args.cn:g} dB", packets_sent=len(sent))
+    summary.add(
+        "sent",
+        f"{len(sent)} packets through {args.channel} at {args.cn:g} dB",
+        packets_sent=len(sent),
+    )
     for name, receiver in ("gr-dtv", dtv.atsc_rx(RATE, 1.5)), ("gr-chanest", atsc_rx(RATE)):
         print(f"Receiving with {name} ...", file=sys.stderr)
         stream = folder / f"{name}.ts"
-        _receive(recording, receiver, stream, folder / "cir.npy" if isinstance(receiver, atsc_rx) else None)
+        _receive(
+            recording,
+            receiver,
+            stream,
+            folder / "cir.npy" if isinstance(receiver, atsc_rx) else None,
+        )
         right[name] = simulate.packets_right(stream.read_bytes(), sent)
         count = int(right[name].sum())
         summary.add(name, f"{count} packets right", **{f"packets_{name.replace('-', '_')}": count})
@@ -59,7 +90,11 @@ def run(args: argparse.Namespace) -> Summary:
 def _receive(recording: Path, receiver: object, stream: Path, log: Path | None) -> None:
     from gnuradio import blocks, gr
 
-    graph, source, sink = gr.top_block(), recording_source(recording), blocks.file_sink(1, str(stream))
+    graph, source, sink = (
+        gr.top_block(),
+        recording_source(recording),
+        blocks.file_sink(1, str(stream)),
+    )
     graph.connect(source, receiver, sink)
     if log:
         writer = cir_log_sink(log)
@@ -68,10 +103,14 @@ def _receive(recording: Path, receiver: object, stream: Path, log: Path | None) 
     sink.close()
 
 
-def _draw(path: Path, args: argparse.Namespace, records: np.ndarray, right: dict[str, np.ndarray]) -> None:
+def _draw(
+    path: Path, args: argparse.Namespace, records: np.ndarray, right: dict[str, np.ndarray]
+) -> None:
     from ..io.plots import decibels, new_figure
 
-    figure = new_figure(f"ATSC through {args.channel} at a C/N of {args.cn:g} dB (simulated)", 10, 3.8)
+    figure = new_figure(
+        f"ATSC through {args.channel} at a C/N of {args.cn:g} dB (simulated)", 10, 3.8
+    )
     response, packets = figure.subplots(1, 2, width_ratios=[3, 2])
     if len(records):
         record = records[len(records) // 2]
@@ -80,7 +119,10 @@ def _draw(path: Path, args: argparse.Namespace, records: np.ndarray, right: dict
         # The receiver's delay 0 is on a path of its choosing, so line the two up.
         true_delays = np.array([each.delay_us for each in PROFILES[args.channel]])
         starts = np.arange(true_delays.min() - 1, true_delays.max() + 1, 0.004) * 1e-6
-        start = max(starts, key=lambda start: np.abs(simulate.true_taps(args.channel, delays + start)) @ estimate)
+        start = max(
+            starts,
+            key=lambda start: np.abs(simulate.true_taps(args.channel, delays + start)) @ estimate,
+        )
         truth = np.abs(simulate.true_taps(args.channel, delays + start))
         response.plot((delays + start) * 1e6, decibels(truth**2), c="0.75", lw=3.5, label="true")
         response.plot((delays + start) * 1e6, decibels(estimate**2), lw=1, label="estimated")
@@ -89,7 +131,9 @@ def _draw(path: Path, args: argparse.Namespace, records: np.ndarray, right: dict
     response.set(title="Impulse response", xlabel="delay (µs)", ylabel="power (dB)")
     for (name, flags), colour in zip(right.items(), ("C3", "C0")):
         fields = np.arange(len(flags)) / FIELD_PACKETS
-        packets.plot(fields, np.cumsum(flags), c=colour, lw=2, label=f"{name}: {flags.sum()} of {len(flags)}")
+        packets.plot(
+            fields, np.cumsum(flags), c=colour, lw=2, label=f"{name}: {flags.sum()} of {len(flags)}"
+        )
     packets.set(title="Packets received right", xlabel="fields sent")
     packets.legend(loc="upper left")
     for axes in response, packets:

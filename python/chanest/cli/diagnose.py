@@ -13,7 +13,11 @@ USUAL_RATES = 1e6 * np.array([
 
 
 def diagnose(
-    source: Input, advice: str, offset: float = 0, bandwidth: float | None = None, tolerance: float = 1.12
+    source: Input,
+    advice: str,
+    offset: float = 0,
+    bandwidth: float | None = None,
+    tolerance: float = 1.12,
 ) -> list[str]:
     """Hints, the likeliest first, ending with `advice` if the samples leave room for it.
 
@@ -32,17 +36,26 @@ def diagnose(
         sound = np.abs(samples) < 1e12
     hints = []
     if not sound.all():
-        hints.append(f"{np.mean(~sound):.1%} of the samples are NaN, infinite or absurdly large. Check --format.")
+        hints.append(
+            f"{np.mean(~sound):.1%} of the samples are NaN, infinite or absurdly large. Check --format."
+        )
         if sound.mean() < 0.5:
             return hints
     samples = samples[sound].astype(complex)
-    if not (varying := samples - samples.mean()).any() or np.ptp(np.abs(samples)) + np.ptp(samples.real) == 0:
+    if (
+        not (varying := samples - samples.mean()).any()
+        or np.ptp(np.abs(samples)) + np.ptp(samples.real) == 0
+    ):
         return ["The samples are all the same. Check that the radio was streaming."]
     parts = np.abs(samples.view(float))
-    if 0.02 < (clipped := np.mean(parts > 0.9999 * parts.max() - 1e-30)) and len(np.unique(parts[:4096])) > 8:
+    if (clipped := np.mean(parts > 0.9999 * parts.max() - 1e-30)) > 0.02 and len(
+        np.unique(parts[:4096])
+    ) > 8:
         hints.append(f"The samples are clipped: {clipped:.0%} are at full scale. Lower the gain.")
     if source.is_real:
-        hints.append("The recording is real, not I and Q; --offset must give the carrier's place in it.")
+        hints.append(
+            "The recording is real, not I and Q; --offset must give the carrier's place in it."
+        )
     return hints + (_spectrum_hints(varying, source.rate, offset, bandwidth, tolerance) or [advice])
 
 
@@ -55,7 +68,9 @@ def _spectrum_hints(
     if contrast_db < 2.5:
         if bandwidth is None:  # a signal may fill the band, so flatness proves nothing
             return []
-        return ["The spectrum is flat: there seems to be only noise. Check the frequency, the antenna and the gain."]
+        return [
+            "The spectrum is flat: there seems to be only noise. Check the frequency, the antenna and the gain."
+        ]
     hints = []
     if bandwidth and not 1 / tolerance < width * rate / bandwidth < tolerance:
         implied = bandwidth / width

@@ -34,10 +34,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Summary:
     summary, faults = Summary(), []
     summary.add("gr-chanest", f"{version} in {PACKAGE}", version=version, package=str(PACKAGE))
-    summary.add("Python", f"{sys.version.split()[0]} at {sys.executable}, NumPy {np.__version__}", python=sys.executable)
+    summary.add(
+        "Python",
+        f"{sys.version.split()[0]} at {sys.executable}, NumPy {np.__version__}",
+        python=sys.executable,
+    )
     summary.add("GNU Radio", gr.version(), gnuradio=gr.version())
     targets = vector_targets()
-    summary.add("vector target", f"{vector_target()} (of {', '.join(targets)})", vector_target=vector_target(), vector_targets=targets)
+    summary.add(
+        "vector target",
+        f"{vector_target()} (of {', '.join(targets)})",
+        vector_target=vector_target(),
+        vector_targets=targets,
+    )
 
     works = _bindings_work()
     summary.add("bindings", "a flowgraph runs" if works else "BROKEN", bindings=works)
@@ -48,13 +57,19 @@ def run(args: argparse.Namespace) -> Summary:
             faults.append(f"{module} is missing. Install {package}.")
     for module, use in OPTIONAL.items():
         present = importlib.util.find_spec(module) is not None
-        summary.add(module, "present" if present else f"absent; needed only for {use}", **{module: present})
+        summary.add(
+            module, "present" if present else f"absent; needed only for {use}", **{module: present}
+        )
 
     if not (folder := blocks_folder()):
         faults.append("The block definitions are not installed beside the package. Install again.")
     mending = [] if not folder else _companion_needs(folder)
     found = bool(folder) and not mending
-    summary.add("Companion", "finds the blocks" if found else "will not find the blocks as it is", companion=found)
+    summary.add(
+        "Companion",
+        "finds the blocks" if found else "will not find the blocks as it is",
+        companion=found,
+    )
     for line in ["start it with `chanest companion`, or set:", *mending] if mending else []:
         summary.add("", line)
     if faults:
@@ -81,13 +96,19 @@ def _companion_needs(folder: Path) -> list[str]:
     program = shutil.which("gnuradio-companion")
     if program and b"start_companion" in Path(program).read_bytes()[:4096]:
         return []
-    listed = [gr.prefs().get_string("grc", f"{scope}_blocks_path", "") for scope in ("local", "global")]
+    listed = [
+        gr.prefs().get_string("grc", f"{scope}_blocks_path", "") for scope in ("local", "global")
+    ]
     searched = os.pathsep.join([*listed, os.environ.get("GRC_BLOCKS_PATH", "")]).split(os.pathsep)
     needs = []
     if folder.resolve() not in [Path(each).expanduser().resolve() for each in searched if each]:
         needs.append(f"export GRC_BLOCKS_PATH={folder}")
     system_python = Path(sys.base_prefix) / "bin" / "python3"
-    command = [system_python if system_python.exists() else sys.executable, "-c", "from gnuradio import chanest"]
+    command = [
+        system_python if system_python.exists() else sys.executable,
+        "-c",
+        "from gnuradio import chanest",
+    ]
     if subprocess.run(command, capture_output=True, cwd="/").returncode:
         needs.append(f"export PYTHONPATH={PACKAGE.parent.parent}")
     return needs

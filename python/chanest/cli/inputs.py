@@ -25,7 +25,9 @@ class Input:
     """Opens the recordings or the radio, and reads them until they end or Ctrl-C comes."""
 
     def __init__(self, args: argparse.Namespace, most_antennas: int) -> None:
-        checks.whole("the number of recordings, one an antenna,", len(args.recordings), 1, most_antennas)
+        checks.whole(
+            "the number of recordings, one an antenna,", len(args.recordings), 1, most_antennas
+        )
         self.sources = _open(args)
         first = self.sources[0]
         self.name = first.name
@@ -43,9 +45,15 @@ class Input:
         self.antennas = len(self._rows) if self._rows else rows
         checks.whole("the number of antennas (see --channels)", self.antennas, 1, most_antennas)
         if args.offset and abs(args.offset) > self.rate / 2:
-            raise ValueError(f"--offset must lie within the recording: ±{format_hertz(self.rate / 2)}")
+            raise ValueError(
+                f"--offset must lie within the recording: ±{format_hertz(self.rate / 2)}"
+            )
 
-        self._limit = None if args.seconds is None else round(checks.positive("--seconds", args.seconds) * self.rate)
+        self._limit = (
+            None
+            if args.seconds is None
+            else round(checks.positive("--seconds", args.seconds) * self.rate)
+        )
         self.samples, self.gaps = 0, 0
         self._anchor: tuple[Timestamp, int] | None = None
         self._stopping, self._waiting = False, False
@@ -64,16 +72,29 @@ class Input:
     def peek(self, count: int) -> np.ndarray:
         """Up to `count` samples from the start, with 0 for NaN. `chunks` will give them again."""
         with self._interruptible():
-            while sum(each.samples.shape[1] for each in self._peeked) < count and (chunk := self._next()):
+            while sum(each.samples.shape[1] for each in self._peeked) < count and (
+                chunk := self._next()
+            ):
                 self._peeked.append(chunk)
         empty = np.zeros((self.antennas, 0), np.complex64)
-        return np.hstack([empty, *(sound_samples(each.samples) for each in self._peeked)])[:, :count]
+        return np.hstack([empty, *(sound_samples(each.samples) for each in self._peeked)])[
+            :, :count
+        ]
 
     def chunks(self) -> Iterator[Chunk]:
         from tqdm import tqdm
 
-        lengths = [each for each in (self._limit, *(source.length for source in self.sources)) if each]
-        bar = tqdm(total=min(lengths, default=None), unit="S", unit_scale=True, disable=None, delay=1, leave=False)
+        lengths = [
+            each for each in (self._limit, *(source.length for source in self.sources)) if each
+        ]
+        bar = tqdm(
+            total=min(lengths, default=None),
+            unit="S",
+            unit_scale=True,
+            disable=None,
+            delay=1,
+            leave=False,
+        )
         with bar, self._interruptible(), contextlib.closing(self._rest):
             while chunk := self._peeked.pop(0) if self._peeked else self._next():
                 if self._limit is not None:
@@ -114,7 +135,11 @@ class Input:
                 self._waiting = False
                 raise KeyboardInterrupt
 
-        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        numbers = (
+            (signal.SIGINT, signal.SIGTERM)
+            if threading.current_thread() is threading.main_thread()
+            else ()
+        )
         before = [signal.signal(number, stop) for number in numbers]
         try:
             yield
@@ -131,12 +156,25 @@ class Input:
             present = [chunk for chunk in held if chunk]
             if len(present) < len(held):
                 if present:
-                    warnings.warn("the recordings differ in length; stopping with the shortest", stacklevel=1)
+                    warnings.warn(
+                        "the recordings differ in length; stopping with the shortest", stacklevel=1
+                    )
                 return
             count = min(chunk.samples.shape[1] for chunk in present)
-            rows = present[0].samples if len(present) == 1 else np.vstack([chunk.samples[:, :count] for chunk in present])
-            yield Chunk(rows[self._rows] if self._rows else rows, any(chunk.after_gap for chunk in present), present[0].time)
-            held = [Chunk(chunk.samples[:, count:]) if chunk.samples.shape[1] > count else None for chunk in present]
+            rows = (
+                present[0].samples
+                if len(present) == 1
+                else np.vstack([chunk.samples[:, :count] for chunk in present])
+            )
+            yield Chunk(
+                rows[self._rows] if self._rows else rows,
+                any(chunk.after_gap for chunk in present),
+                present[0].time,
+            )
+            held = [
+                Chunk(chunk.samples[:, count:]) if chunk.samples.shape[1] > count else None
+                for chunk in present
+            ]
 
 
 def _open(args: argparse.Namespace) -> list[Recording] | list[Radio]:
@@ -146,7 +184,9 @@ def _open(args: argparse.Namespace) -> list[Recording] | list[Radio]:
             raise ValueError("give one radio, and choose its antennas with --channels")
         if not args.rate or args.freq is None:
             raise ValueError("a radio needs --rate and --freq")
-        settings = RadioSettings(args.rate, args.freq, args.gain, args.antenna, args.channels or (0,), args.clock_source)
+        settings = RadioSettings(
+            args.rate, args.freq, args.gain, args.antenna, args.channels or (0,), args.clock_source
+        )
         return [Radio.open(names[0], settings)]
     if names.count("-") > 1:
         raise ValueError("standard input can be only one of the recordings")

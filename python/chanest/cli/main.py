@@ -32,14 +32,18 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for module in COMMANDS:
         about = module.__doc__ or ""
-        command = commands.add_parser(module.__name__.rpartition(".")[2], help=about, description=about)
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2], help=about, description=about
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    args = make_parser().parse_args(join_negative_values(sys.argv[1:] if arguments is None else arguments))
+    args = make_parser().parse_args(
+        join_negative_values(sys.argv[1:] if arguments is None else arguments)
+    )
 
     def say(message: object) -> None:
         print(f"chanest {args.command}: {message}", file=sys.stderr)
@@ -47,7 +51,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: say(f"warning: {message}")
         try:
-            with reserved_stdout() if args.command != "companion" else contextlib.nullcontext() as args.stdout:
+            with (
+                reserved_stdout()
+                if args.command != "companion"
+                else contextlib.nullcontext() as args.stdout
+            ):
                 try:
                     summary, status = args.run(args), 0
                 except NoSignal as failure:

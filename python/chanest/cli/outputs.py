@@ -27,7 +27,9 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[Path]) -> None
             raise ValueError(f"{path} is also {clash}, and writing it would destroy that")
         taken[_identity(path)] = "another output"
         if path.is_dir() or not path.parent.is_dir():
-            raise ValueError(f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
+            raise ValueError(
+                f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}"
+            )
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise ValueError(f"{path} cannot be written: permission denied")
 
@@ -44,11 +46,15 @@ class Kernel(Protocol):
 class Run:
     """Feeds an input to a kernel, and keeps what comes out: the stream, the log and a digest."""
 
-    def __init__(self, args: argparse.Namespace, source: Input, also_read: Sequence[Path] = ()) -> None:
+    def __init__(
+        self, args: argparse.Namespace, source: Input, also_read: Sequence[Path] = ()
+    ) -> None:
         self.source, self.digest = source, Digest()
         self._args, self._output = args, getattr(args, "output", None)
         if args.plot and Path(args.plot).suffix.lower() not in PICTURES:
-            raise ValueError(f"--plot must end in one of {', '.join(PICTURES)}, and {args.plot} does not")
+            raise ValueError(
+                f"--plot must end in one of {', '.join(PICTURES)}, and {args.plot} does not"
+            )
         if args.cir == "-":
             raise ValueError("--cir must be a file, since its header is rewritten as it grows")
         read = [*also_read, *(path for each in source.sources for path in each.files)]
@@ -105,7 +111,13 @@ class Run:
         seconds = source.samples / source.rate
         gaps = f", {source.gaps} gaps or overflows" if source.gaps else ""
         values = {"samples": source.samples, "seconds": seconds, "sample_rate": source.rate}
-        summary.add("input", f"{seconds:.4g} s{gaps}", **values, antennas=source.antennas, overflows=source.gaps)
+        summary.add(
+            "input",
+            f"{seconds:.4g} s{gaps}",
+            **values,
+            antennas=source.antennas,
+            overflows=source.gaps,
+        )
         return summary
 
     def plot(self, title: str) -> None:

@@ -30,10 +30,18 @@ class Summary:
         spread_us = digest.delay_spread() * 1e6
         method = str(digest.kept[0]["method"])
         expected = "" if math.isnan(error_db) else f", expected error {error_db:.1f} dB"
-        self.add("estimates", f"{digest.count} by {method}{expected}", estimates=digest.count, method=method, error_db=error_db)
+        self.add(
+            "estimates",
+            f"{digest.count} by {method}{expected}",
+            estimates=digest.count,
+            method=method,
+            error_db=error_db,
+        )
         self.add("SNR", "" if math.isnan(snr_db) else f"{snr_db:.1f} dB", snr_db=snr_db)
         self.add("delay spread", f"{spread_us:.3g} us RMS", delay_spread_us=spread_us)
-        paths = [{"delay_us": each.delay * 1e6, "power_db": each.power_db} for each in digest.echoes()]
+        paths = [
+            {"delay_us": each.delay * 1e6, "power_db": each.power_db} for each in digest.echoes()
+        ]
         self.add("paths", "delay (us)  power (dB)", paths=paths)
         for path in paths:
             self.add("", f"{path['delay_us']:+10.2f}  {path['power_db']:10.1f}")

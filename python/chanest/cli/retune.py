@@ -10,7 +10,9 @@ from .outputs import Kernel
 class Retuned:
     """Brings `offset` to 0 Hz and the rate to `new_rate` for a kernel; and its estimates back."""
 
-    def __init__(self, kernel: Kernel, antennas: int, rate: float, new_rate: float, offset: float) -> None:
+    def __init__(
+        self, kernel: Kernel, antennas: int, rate: float, new_rate: float, offset: float
+    ) -> None:
         self._kernel, self._antennas, self._rate, self._new_rate = kernel, antennas, rate, new_rate
         self._step, self._frequency = rate / new_rate, offset / rate
         self._taken = self._given = 0
@@ -19,13 +21,21 @@ class Retuned:
 
     def _fresh(self) -> list[Resampler]:
         same_rate = abs(self._step - 1) < 1e-12
-        return [] if same_rate else [Resampler(self._step, self._frequency) for _ in range(self._antennas)]
+        return (
+            []
+            if same_rate
+            else [Resampler(self._step, self._frequency) for _ in range(self._antennas)]
+        )
 
     def push(self, samples: np.ndarray, last: bool = False) -> None:
         if self._resamplers:
-            out = np.array([each.process(row, last) for each, row in zip(self._resamplers, samples)])
+            out = np.array(
+                [each.process(row, last) for each, row in zip(self._resamplers, samples)]
+            )
         elif self._frequency:
-            out = shift(samples, -self._frequency) * complex(np.exp(-2j * np.pi * (self._frequency * self._taken % 1)))
+            out = shift(samples, -self._frequency) * complex(
+                np.exp(-2j * np.pi * (self._frequency * self._taken % 1))
+            )
         else:
             out = samples
         self._ended_run_start = self._run_start

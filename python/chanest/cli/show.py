@@ -18,14 +18,18 @@ BATCH_BYTES = 2**20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", metavar="LOG.npy")
-    parser.add_argument("-o", "--output", "--plot", metavar="OUT", help=f"ending in {', '.join(ENDINGS)}")
+    parser.add_argument(
+        "-o", "--output", "--plot", metavar="OUT", help=f"ending in {', '.join(ENDINGS)}"
+    )
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> Summary:
     ending = Path(args.output).suffix.lower() if args.output else None
     if ending not in (None, *ENDINGS):
-        raise ValueError(f"the output must end in one of {', '.join(ENDINGS)}, and {args.output} does not")
+        raise ValueError(
+            f"the output must end in one of {', '.join(ENDINGS)}, and {args.output} does not"
+        )
     records = read_cir_log(args.log)
     check_outputs([args.output], [Path(args.log)])
     digest = Digest()
@@ -39,7 +43,12 @@ def run(args: argparse.Namespace) -> Summary:
     elif ending == ".mat":
         from scipy.io import savemat
 
-        savemat(args.output, {name: records[name] for name in records.dtype.names or ()}, appendmat=False, oned_as="column")
+        savemat(
+            args.output,
+            {name: records[name] for name in records.dtype.names or ()},
+            appendmat=False,
+            oned_as="column",
+        )
     elif ending:
         from ..io.plots import plot_channel
 
@@ -47,7 +56,12 @@ def run(args: argparse.Namespace) -> Summary:
     summary = Summary()
     antennas, taps = records.dtype["taps"].shape
     first, last = digest.delays[[0, -1]] * 1e6
-    summary.add("taps", f"{antennas} x {taps}, from {first:+.2f} to {last:+.2f} us", antennas=antennas, taps=taps)
+    summary.add(
+        "taps",
+        f"{antennas} x {taps}, from {first:+.2f} to {last:+.2f} us",
+        antennas=antennas,
+        taps=taps,
+    )
     summary.add_channel(digest)
     return summary
 
@@ -57,7 +71,10 @@ def _batches(records: np.ndarray) -> Iterator[np.ndarray]:
     if isinstance(records, np.memmap):
         size = max(BATCH_BYTES // records.itemsize, 1)
         for first in range(0, len(records), size):
-            offset, count = records.offset + first * records.itemsize, min(size, len(records) - first)
+            offset, count = (
+                records.offset + first * records.itemsize,
+                min(size, len(records) - first),
+            )
             yield np.fromfile(str(records.filename), records.dtype, count, offset=offset)
 
 
@@ -66,6 +83,13 @@ def _write_csv(records: np.ndarray, path: str) -> None:
         file.write("sample,seconds,snr_db,antenna,delay_us,real,imag\n")
         for record in (record for batch in _batches(records) for record in batch):
             antenna, tap = np.indices(record["taps"].shape).reshape(2, -1)
-            delay_us, taps = (record["first_delay"] + tap * record["spacing"]) * 1e6, record["taps"].ravel()
+            delay_us, taps = (
+                (record["first_delay"] + tap * record["spacing"]) * 1e6,
+                record["taps"].ravel(),
+            )
             shared = f"{record['sample']},{record['sample'] / record['sample_rate']:.9f},{record['snr_db']:.2f}"
-            np.savetxt(file, np.column_stack([antenna, delay_us, taps.real, taps.imag]), f"{shared},%d,%.6f,%.9g,%.9g")
+            np.savetxt(
+                file,
+                np.column_stack([antenna, delay_us, taps.real, taps.imag]),
+                f"{shared},%d,%.6f,%.9g,%.9g",
+            )

@@ -12,8 +12,8 @@ from ..chanest_python import MAX_ANTENNAS, MAX_SPS, Resampler
 from ..correlate.applications import clock_error_ppm
 from ..io.training_file import read_training
 from ..presets import NAMES, Preset, preset
-from ..spectrum import shift
 from ..sounder import SOUNDING_METHODS, Sounder, find_carrier_offset
+from ..spectrum import shift
 from . import options
 from .diagnose import diagnose
 from .inputs import Input
@@ -35,8 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--postcursors", type=int, help="and after it (default: a quarter of the training in all)")
     add("--snr-db", type=float, default=20, help="that a-BLUE assumes (default: %(default)s)")
     add("--delta", type=float, default=0.8, help="the correlator's, in λ (default: %(default)s)")
-    add("--false-alarm", type=float, help="its chance at each sample (default: 1e-9, or what a short training allows)")
-    add("--frame", type=float, metavar="SYMBOLS", help="from training to training, for the clock's error")
+    add(
+        "--false-alarm",
+        type=float,
+        help="its chance at each sample (default: 1e-9, or what a short training allows)",
+    )
+    add(
+        "--frame",
+        type=float,
+        metavar="SYMBOLS",
+        help="from training to training, for the clock's error",
+    )
 
 
 def run(args: argparse.Namespace) -> Summary:
@@ -46,13 +55,23 @@ def run(args: argparse.Namespace) -> Summary:
     sps, rate = _sampling(args, source.rate)
     length = len(known.common)
     false_alarm = args.false_alarm or max(1e-9, 2 ** (-0.7 * np.count_nonzero(known.common)))
-    sounder = Sounder(known, source.antennas, sps, args.method, args.snr_db, args.delta, min(false_alarm, 0.1))
+    sounder = Sounder(
+        known, source.antennas, sps, args.method, args.snr_db, args.delta, min(false_alarm, 0.1)
+    )
 
     offset = args.offset or 0
     step = source.rate / rate
     head = source.peek(round(min(max(SEARCH_SAMPLES, 3 * length * sps) * step, 2**23)))[0]
-    head = shift(head, -offset / rate) if step == 1 else Resampler(step, offset / source.rate).process(head, True)
-    carrier = find_carrier_offset(head, known.common, sps, WIDEST_OFFSET / sps) * rate if len(head) > length * sps else 0.0
+    head = (
+        shift(head, -offset / rate)
+        if step == 1
+        else Resampler(step, offset / source.rate).process(head, True)
+    )
+    carrier = (
+        find_carrier_offset(head, known.common, sps, WIDEST_OFFSET / sps) * rate
+        if len(head) > length * sps
+        else 0.0
+    )
     kernel = Retuned(sounder, source.antennas, source.rate, rate, offset + carrier)
     peaks: collections.deque[float] = collections.deque(maxlen=4096)
 
@@ -70,7 +89,9 @@ def run(args: argparse.Namespace) -> Summary:
         )
         if source.samples < (length + known.precursors + known.postcursors) * sps * step:
             advice = "The recording is shorter than the training and its echoes. Record for longer."
-        raise NoSignal(f"the training {args.training} was not found", diagnose(source, advice, offset), summary)
+        raise NoSignal(
+            f"the training {args.training} was not found", diagnose(source, advice, offset), summary
+        )
 
     summary.add("carrier offset", f"{carrier:+.1f} Hz", carrier_offset_hz=carrier)
     if len(peaks) > 1:
@@ -100,7 +121,9 @@ def _sampling(args: argparse.Namespace, rate: float) -> tuple[int, float]:
         checks.positive("--frame", args.frame)
     if not args.symbol_rate:
         return sps or 1, rate
-    ratio = checks.within("the samples a symbol that --symbol-rate gives", rate / args.symbol_rate, 1, 1e4)
+    ratio = checks.within(
+        "the samples a symbol that --symbol-rate gives", rate / args.symbol_rate, 1, 1e4
+    )
     if sps is None and abs(ratio - round(ratio)) < 1e-9 and ratio <= 4:
         return round(ratio), rate
     return sps or 2, (sps or 2) * args.symbol_rate

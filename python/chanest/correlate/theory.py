@@ -42,7 +42,9 @@ def remove_delta_bias(
     """
     estimate = checks.finite("estimate", estimate)
     if np.iscomplexobj(estimate):
-        real, imag = (remove_delta_bias(x, delta, sigma, energy) for x in (estimate.real, estimate.imag))
+        real, imag = (
+            remove_delta_bias(x, delta, sigma, energy) for x in (estimate.real, estimate.imag)
+        )
         return real + 1j * imag
     _check(delta, sigma)
     power = checks.positive("energy", energy) + sigma**2

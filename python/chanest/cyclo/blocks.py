@@ -32,7 +32,9 @@ class BatchIdentifier:
         self._statistics = statistics
         return self._identifier.solve(statistics, follows)
 
-    def messages(self, segments: tuple[np.ndarray, ...], follows: bool) -> tuple[Cir | None, object]:
+    def messages(
+        self, segments: tuple[np.ndarray, ...], follows: bool
+    ) -> tuple[Cir | None, object]:
         estimate = self.solve(segments, follows)
         status = {
             "identifiable": estimate.identifiable,
@@ -98,7 +100,10 @@ class cyclic_correlator(native.cyclic_correlator):
         self, cycles: ArrayLike, max_lag: int, segment: int = 65536, averaging: float = 1
     ) -> None:
         cycles = checks.finite("cycles", np.atleast_1d(cycles))
-        lag, segment = checks.whole("max_lag", max_lag, 0, 4096), checks.whole("segment", segment, 1, 2**22)
+        lag, segment = (
+            checks.whole("max_lag", max_lag, 0, 4096),
+            checks.whole("segment", segment, 1, 2**22),
+        )
         super().__init__(native.CyclicSettings(cycles, lag, segment, averaging))
 
 

@@ -42,7 +42,9 @@ class BlindEstimate:
         """With delays in samples."""
         sample = round(self.origin)
         place = {"sample": sample, "fraction": self.origin - sample}
-        return Cir(self.taps, **place, method=self.method, snr_db=self.snr_db, error_db=self.error_db)
+        return Cir(
+            self.taps, **place, method=self.method, snr_db=self.snr_db, error_db=self.error_db
+        )
 
 
 class Identifier:
@@ -84,7 +86,9 @@ class Identifier:
         """With `follows`, the last solution is tried first, and its delay and phase are kept."""
         last, self._last = self._last if follows else None, None
         if not statistics.mean()[0, statistics.max_lag].real > 0:
-            return BlindEstimate(np.zeros(self.max_degree + 1, complex), 0, "the samples are all zero", self.method)
+            return BlindEstimate(
+                np.zeros(self.max_degree + 1, complex), 0, "the samples are all zero", self.method
+            )
         problem, clock, carrier = self._without_offsets(statistics)
         reason = trust.absent_cycles(problem)
         guess, fit = self._fit(problem, last, hopeless=bool(reason))
@@ -99,7 +103,9 @@ class Identifier:
         if last is not None and len(last.taps) == len(taps):
             anchor = np.vdot(last.taps, taps)
         taps = taps * np.exp(-1j * np.angle(anchor))
-        self._last = None if reason else Guess(taps / np.sqrt(problem.power), guess.origin, guess.colour)
+        self._last = (
+            None if reason else Guess(taps / np.sqrt(problem.power), guess.origin, guess.colour)
+        )
 
         period = self.scheme.period
         origin = guess.origin + period * np.floor((statistics.centre - guess.origin) / period)
@@ -120,7 +126,9 @@ class Identifier:
             problem = Problem(statistics.with_carrier(carrier), self.scheme)
         return problem, clock, carrier
 
-    def _fit(self, problem: Problem, last: Guess | None, hopeless: bool) -> tuple[Guess, search.Fit]:
+    def _fit(
+        self, problem: Problem, last: Guess | None, hopeless: bool
+    ) -> tuple[Guess, search.Fit]:
         """The chosen method's guess, and the best fit."""
         free = self.colour is None
         fit = None if last is None else search.Fit.of(problem, *problem.refined(last, free), free)
@@ -132,7 +140,9 @@ class Identifier:
         if self.method == "refined":
             return fit.guess, fit
         degree, zero_cycle = len(fit.guess.taps) - 1, self.method == "standard"
-        return problem.subspace_guesses(degree, fit.guess.colour, zero_cycle, fit.guess.origin)[0], fit
+        return problem.subspace_guesses(degree, fit.guess.colour, zero_cycle, fit.guess.origin)[
+            0
+        ], fit
 
 
 def estimate_blind(
@@ -171,7 +181,9 @@ def estimate_blind(
     samples = checks.finite("received", received)
     level = np.abs(samples).max() or 1  # the correlator works in single precision
     segment = identifier.segment_length(len(samples))
-    estimate = identifier.solve(measure(samples / level, scheme.cycles, identifier.max_lag, segment))
+    estimate = identifier.solve(
+        measure(samples / level, scheme.cycles, identifier.max_lag, segment)
+    )
     estimate.taps[:] *= level
     return estimate
 

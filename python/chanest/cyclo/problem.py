@@ -37,7 +37,9 @@ def source_correlations(
 
 
 @lru_cache(maxsize=64)
-def _source_parts(scheme: Scheme, cycles: tuple[float, ...], max_lag: int, memory: int) -> np.ndarray:
+def _source_parts(
+    scheme: Scheme, cycles: tuple[float, ...], max_lag: int, memory: int
+) -> np.ndarray:
     lags, distances = np.arange(-max_lag, max_lag + 1), range(-memory, memory + 1)
     return np.array([[scheme.correlation(cycle, lags, m) for cycle in cycles] for m in distances])
 
@@ -163,19 +165,33 @@ class Problem:
         return self._factor(rows[:, ::-1].conj(), cycles, gains, degree, colour, origins)
 
     def _factor(
-        self, laurent: np.ndarray, cycles: np.ndarray, gains: np.ndarray, degree: int, colour: np.ndarray, origins: np.ndarray
+        self,
+        laurent: np.ndarray,
+        cycles: np.ndarray,
+        gains: np.ndarray,
+        degree: int,
+        colour: np.ndarray,
+        origins: np.ndarray,
     ) -> list[Guess]:
         channels, misfits = factor_channel(laurent, cycles, gains, degree, origins)
         # Half a period on, the correlations only change sign, which the subspace cannot see.
         turns = [0, self.scheme.period / 2] if self.scheme.period % 2 != 1 else [0]
         scored = (
-            min((self.scaled(Guess(channels[i], origins[i] + turn, colour)) for turn in turns), key=cost_of)
+            min(
+                (self.scaled(Guess(channels[i], origins[i] + turn, colour)) for turn in turns),
+                key=cost_of,
+            )
             for i in np.argsort(misfits)[:12]
         )
         return [guess for guess, _ in scored]
 
     def _deconvolve(
-        self, cycle: float, measured: np.ndarray, whitener: np.ndarray, degree: int, colour: np.ndarray
+        self,
+        cycle: float,
+        measured: np.ndarray,
+        whitener: np.ndarray,
+        degree: int,
+        colour: np.ndarray,
     ) -> tuple[np.ndarray, float]:
         """Take v's own correlation out, leaving the channel's at lags -M to M; and its strength."""
         reach = self.max_lag + degree
@@ -195,7 +211,12 @@ class Problem:
         return self.scheme.signed_cycles, np.r_[rows, mirrored[self.cycles < 0.5]]
 
     def _with_zero_cycle(
-        self, degree: int, colour: np.ndarray, cycles: np.ndarray, rows: np.ndarray, gains: np.ndarray
+        self,
+        degree: int,
+        colour: np.ndarray,
+        cycles: np.ndarray,
+        rows: np.ndarray,
+        gains: np.ndarray,
     ) -> tuple[np.ndarray, ...]:
         unit = np.eye(2 * self.max_lag + 1)
         whole, gain = self._deconvolve(0, self.autocorrelation, unit, degree, colour)

@@ -62,7 +62,9 @@ def best_fit(
 ) -> Fit:
     """The fit of this degree. If the colour is None, it is looked for where white does not fit."""
     known = np.zeros(0, complex) if colour is None else colour
-    fit = _from_starts(problem, [*hints, *problem.subspace_guesses(degree, known)[:6]], colour is None)
+    fit = _from_starts(
+        problem, [*hints, *problem.subspace_guesses(degree, known)[:6]], colour is None
+    )
     for memory in range(1, MAX_MEMORY + 1):
         reaches = degree + problem.scheme.reach(memory) <= problem.max_lag
         if fit.explains or colour is not None or not reaches:
@@ -87,7 +89,10 @@ def best_degree(problem: Problem, max_degree: int, colour: np.ndarray | None) ->
     while degree < max_degree:
         added = min(degree // 2 + 1, max_degree - degree)
         degree += added
-        shorter, fit = fit, best_fit(problem, degree, white, (_shifted(fit.guess, added // 2, degree + 1),))
+        shorter, fit = (
+            fit,
+            best_fit(problem, degree, white, (_shifted(fit.guess, added // 2, degree + 1),)),
+        )
         if shorter.explains:
             break
     if not fit.explains and colour is None:
@@ -96,7 +101,9 @@ def best_degree(problem: Problem, max_degree: int, colour: np.ndarray | None) ->
     guess, cost, free = fit.guess, fit.cost, colour is None
     price = 2 * PARAMETER_COST * max(fit.unit, fit.cost / fit.freedom)
     while (size := len(guess.taps) - 1) > 0:
-        cut = min((problem.refined(_shifted(guess, end, size), free) for end in (0, -1)), key=cost_of)
+        cut = min(
+            (problem.refined(_shifted(guess, end, size), free) for end in (0, -1)), key=cost_of
+        )
         if cut[1] > cost + price:
             break
         guess, cost = cut
@@ -147,7 +154,11 @@ def _mirrored(guess: Guess, cycle: float) -> list[Guess]:
     guesses = []
     for zero in zeros:
         apart = np.abs(zeros[:, None] / zero - turn ** np.arange(-2, 3)).min(axis=1)
-        for moved, turning in ((zeros == zero, turn), (zeros == zero, 1 / turn), (apart < 0.1, turn)):
+        for moved, turning in (
+            (zeros == zero, turn),
+            (zeros == zero, 1 / turn),
+            (apart < 0.1, turn),
+        ):
             taps = np.poly(np.where(moved, turning / zeros.conj(), zeros))
             guesses.append(replace(guess, taps=np.pad(taps, (len(guess.taps) - len(taps), 0)) + 0j))
     return guesses

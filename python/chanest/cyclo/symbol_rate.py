@@ -23,7 +23,9 @@ class CyclicSpectrum:
     symbol_rate: float | None  # the clearest cycle that the bandwidth allows
 
 
-def cyclic_spectrum(samples: np.ndarray, carrier: float | None = None, real: bool = False) -> CyclicSpectrum:
+def cyclic_spectrum(
+    samples: np.ndarray, carrier: float | None = None, real: bool = False
+) -> CyclicSpectrum:
     """The strength of cyclostationarity at each cycle: |R(τ)|² of (3.8), summed over lags."""
     samples = samples - samples.mean()
     if real:  # keep the upper sideband
@@ -40,14 +42,23 @@ def cyclic_spectrum(samples: np.ndarray, carrier: float | None = None, real: boo
         product = narrow[lag:] * narrow[: len(narrow) - lag].conj()
         spectrum = np.abs(np.fft.fft(product - product.mean(), size)) ** 2
         power += spectrum[: size // 2] + np.roll(spectrum[::-1], 1)[: size // 2]
-    rough = np.median(power[: len(power) // 256 * 256].reshape(256, -1), axis=1) if size >= 512 else power
-    around = np.interp(np.linspace(0, 1, len(power)), np.linspace(0, 1, len(rough)), running_median(rough, 2))
+    rough = (
+        np.median(power[: len(power) // 256 * 256].reshape(256, -1), axis=1)
+        if size >= 512
+        else power
+    )
+    around = np.interp(
+        np.linspace(0, 1, len(power)), np.linspace(0, 1, len(rough)), running_median(rough, 2)
+    )
     strength = power / (around + 1e-6 * around.max() + 1e-300)
 
     cycles = np.arange(size // 2) / size / step
     allowed = np.flatnonzero((cycles > 0.25 * width) & (cycles < 1.25 * width))[:-1]
     rate = None
-    if len(allowed) and strength[peak := allowed[np.argmax(strength[allowed])]] > CLEAR + np.log(size) / 2:
+    if (
+        len(allowed)
+        and strength[peak := allowed[np.argmax(strength[allowed])]] > CLEAR + np.log(size) / 2
+    ):
         before, top, after = np.sqrt(power[peak - 1 : peak + 2])
         shift = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-300), -0.5, 0.5)
         rate = float((peak + shift) / size / step)

@@ -18,7 +18,9 @@ def absent_cycles(problem: Problem) -> str:
     noise, freedom = np.sum(problem.scatter**2), len(problem.target) / 2
     if problem.target @ problem.target > noise * (1 + 3.3 / np.sqrt(freedom)) ** 1.5:
         return ""
-    spectrum = np.abs(np.fft.fft(problem.autocorrelation * np.hanning(2 * problem.max_lag + 3)[1:-1], 256))
+    spectrum = np.abs(
+        np.fft.fft(problem.autocorrelation * np.hanning(2 * problem.max_lag + 3)[1:-1], 256)
+    )
     if spectrum.min() > 0.5 * spectrum.max():
         return "no cyclostationarity at the scheme's cycles: noise alone, or too few samples"
     if isinstance(problem.scheme, FractionalSampling):
@@ -31,7 +33,9 @@ def absent_cycles(problem: Problem) -> str:
 
 def expected_error_db(fit: Fit, guess: Guess) -> float:
     """The fit's own error, raised by its misfit, its rivals, and the guess's distance from it."""
-    misfit = 1 if fit.explains else 4 * fit.cost / (fit.noise_cost + 1e-300)  # bias does not average
+    misfit = (
+        1 if fit.explains else 4 * fit.cost / (fit.noise_cost + 1e-300)
+    )  # bias does not average
     error = np.sum(np.abs(fit.tap_scatter) ** 2) * misfit
     error += fit.rival_distance / 2 + blind_error(guess.taps, fit.guess.taps)
     return float(10 * np.log10(np.clip(error, 1e-30, 1)))

@@ -73,7 +73,9 @@ class equalizer(gr.hier_block2):
     ) -> None:
         antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
         inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
-        gr.hier_block2.__init__(self, "equalizer", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
+        gr.hier_block2.__init__(
+            self, "equalizer", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        )
         self.designer = equalizer_designer(taps, snr_db=snr_db, sps=sps, active_taps=active_taps)
         self.filter = equalizer_filter(antennas, int(sps))
         self.message_port_register_hier_in("cir")

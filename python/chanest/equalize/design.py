@@ -55,7 +55,9 @@ def design_equalizer(
     forward_taps = checks.whole("forward_taps", forward_taps, 1, MAX_FORWARD // antennas)
     feedback_taps = checks.whole("feedback_taps", feedback_taps, 0, MAX_TAPS)
     sps = checks.whole("sps", sps, 1, MAX_SPS)
-    snr_db = checks.within("snr_db", _usable_snr_db(channel) if snr_db is None else snr_db, -50, 200)
+    snr_db = checks.within(
+        "snr_db", _usable_snr_db(channel) if snr_db is None else snr_db, -50, 200
+    )
     noise = np.sum(np.abs(taps) ** 2) / (antennas * sps) * 10 ** (-min(snr_db, 90) / 10)
 
     # Column d is what symbol n - d leaves in the samples that the forward taps see.

@@ -107,7 +107,9 @@ class IterativeBlue:
         """Each antenna's noise power; the assumed one where the training leaves no room."""
         signal = self.model.symbol_energy * _energy(taps)
         measured = np.array(list(map(self._meter.measure, windows, taps)))
-        return np.maximum(np.where(np.isnan(measured), signal / self._snr, measured), signal * LEAST_NOISE)
+        return np.maximum(
+            np.where(np.isnan(measured), signal / self._snr, measured), signal * LEAST_NOISE
+        )
 
 
 def threshold(taps: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -67,7 +67,9 @@ def estimate_cir(
             f"received must hold y[-precursors : N + postcursors], {model.window} samples an "
             f"antenna, not {windows.shape[1]}"
         )
-    kernel = window_estimator(model, method, snr_db, joined_antennas(antennas, method, joint), iterations)
+    kernel = window_estimator(
+        model, method, snr_db, joined_antennas(antennas, method, joint), iterations
+    )
     estimate = kernel.estimate(windows)
     estimate.set_rate(checks.positive("symbol_rate", symbol_rate))
     return estimate

@@ -104,7 +104,9 @@ class Model:
     def correlate(self, samples: np.ndarray) -> np.ndarray:
         """Aᴴ y, down the columns of y."""
         size = 1 << (self.window - 1).bit_length()
-        spectrum = np.fft.fft(samples, size, axis=0) * np.fft.fft(self.training, size).conj()[:, None]
+        spectrum = (
+            np.fft.fft(samples, size, axis=0) * np.fft.fft(self.training, size).conj()[:, None]
+        )
         return np.fft.ifft(spectrum, axis=0)[: self.taps] + np.conj(self.mean) * samples.sum(axis=0)
 
 

@@ -104,7 +104,9 @@ def find_carrier(samples: np.ndarray, sample_rate: float, most_tries: int = 12) 
     bins = 1 << int(sample_rate / 5e3).bit_length()
     frequencies = (np.arange(bins) / bins - 0.5) * sample_rate
     spectrum = running_median(power_spectrum(samples, bins), 2)
-    power = np.convolve(spectrum, np.hanning(min(int(200e3 / sample_rate * bins), bins) | 1), "same")
+    power = np.convolve(
+        spectrum, np.hanning(min(int(200e3 / sample_rate * bins), bins) | 1), "same"
+    )
     power[power < 1.5 * np.percentile(power, 10)] = 0
     for _ in range(most_tries):
         if not power.any():

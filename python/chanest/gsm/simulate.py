@@ -113,12 +113,16 @@ def receive(
 
     def through(sent: np.ndarray) -> np.ndarray:
         draw = int(random.integers(2**32))
-        return multipath(sent, SPS * SYMBOL_RATE, channel, antennas=antennas, fading_hz=fading_hz, seed=draw)
+        return multipath(
+            sent, SPS * SYMBOL_RATE, channel, antennas=antennas, fading_hz=fading_hz, seed=draw
+        )
 
     rows = through(signal)
     if interference_db is not None:
         other = modulate(random.integers(0, 2, (len(signal) // 625 + 2, BURST_BITS), np.uint8))
-        rows += 10 ** (-interference_db / 20) * through(other[random.integers(625) :][: len(signal)])
+        rows += 10 ** (-interference_db / 20) * through(
+            other[random.integers(625) :][: len(signal)]
+        )
     step = SPS * SYMBOL_RATE / (sample_rate * (1 + clock_ppm * 1e-6))
     samples = np.array([Resampler(step).process(row, last=True) for row in rows])
     noise = white_noise(samples.shape, 10 ** (-ebn0_db / 10) * sample_rate / SYMBOL_RATE, random)

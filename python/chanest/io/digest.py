@@ -55,4 +55,6 @@ class Digest:
         return profile.rms_delay_spread(self.power, self.kept[0]["spacing"])
 
     def echoes(self) -> list[profile.Echo]:
-        return profile.find_echoes(self.kept["taps"], self.kept[0]["first_delay"], self.kept[0]["spacing"])
+        return profile.find_echoes(
+            self.kept["taps"], self.kept[0]["first_delay"], self.kept[0]["spacing"]
+        )

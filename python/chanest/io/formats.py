@@ -48,7 +48,11 @@ class SampleFormat:
         dtype = np.dtype(f"{self.order}{self.kind}{self.bits // 8}")
         if self.kind != "f":
             zero = 2 ** (self.bits - 1) - 0.5 * self.half_step if self.kind == "u" else 0
-            values = np.clip(np.rint(values * 2.0 ** (self.bits - 1) + zero), np.iinfo(dtype).min, np.iinfo(dtype).max)
+            values = np.clip(
+                np.rint(values * 2.0 ** (self.bits - 1) + zero),
+                np.iinfo(dtype).min,
+                np.iinfo(dtype).max,
+            )
         return values.astype(dtype).tobytes()
 
 
@@ -81,7 +85,9 @@ def sigmf_format(datatype: str) -> SampleFormat | None:
     if not match:
         return None
     shape, part, order = match.groups()
-    return SampleFormat(datatype, part[0], int(part[1:]), shape == "c", ">" if order == "b" else "<")
+    return SampleFormat(
+        datatype, part[0], int(part[1:]), shape == "c", ">" if order == "b" else "<"
+    )
 
 
 def bits_per_byte(data: bytes, candidate: SampleFormat) -> float:
@@ -89,13 +95,23 @@ def bits_per_byte(data: bytes, candidate: SampleFormat) -> float:
     values = candidate.values(data[: len(data) // 16 * 16])
     with np.errstate(all="ignore"):
         wild = ~(np.abs(values) < 1e12)
-        sizes = np.abs(values[~wild & (values != 0)] if candidate.kind == "f" else values).astype(float)
+        sizes = np.abs(values[~wild & (values != 0)] if candidate.kind == "f" else values).astype(
+            float
+        )
         if len(sizes) == 0:
             return 8.0
-        step = np.spacing(sizes.astype("f")) if candidate.kind == "f" else 0.5 ** (candidate.bits - 1)
-        scale = sizes.mean() + np.mean(step) / 4  # of a Laplace distribution, which outliers upset little
-        bits = np.minimum(np.log2(2 * scale / step) + sizes / scale / np.log(2), 1.5 * candidate.bits)
-    return float((bits.mean() * (1 - wild.mean()) + 1.5 * candidate.bits * wild.mean()) * 8 / candidate.bits)
+        step = (
+            np.spacing(sizes.astype("f")) if candidate.kind == "f" else 0.5 ** (candidate.bits - 1)
+        )
+        scale = (
+            sizes.mean() + np.mean(step) / 4
+        )  # of a Laplace distribution, which outliers upset little
+        bits = np.minimum(
+            np.log2(2 * scale / step) + sizes / scale / np.log(2), 1.5 * candidate.bits
+        )
+    return float(
+        (bits.mean() * (1 - wild.mean()) + 1.5 * candidate.bits * wild.mean()) * 8 / candidate.bits
+    )
 
 
 def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat | None:

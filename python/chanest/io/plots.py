@@ -39,10 +39,18 @@ def draw_impulse_response(axes: Axes, digest: Digest) -> None:
     style = ".-" if len(power) <= 64 else "-"
     for antenna, taps in enumerate(digest.kept[len(digest.kept) // 2]["taps"]):
         label = None if antenna else "one estimate"
-        axes.plot(delays, decibels(np.abs(taps) ** 2, power.max()), style, c="0.7", lw=0.7, label=label)
+        axes.plot(
+            delays, decibels(np.abs(taps) ** 2, power.max()), style, c="0.7", lw=0.7, label=label
+        )
     axes.plot(delays, decibels(power), style, lw=1.3, label=f"mean power of {digest.count}")
     echoes = digest.echoes()
-    axes.plot([each.delay * 1e6 for each in echoes], [each.power_db for each in echoes], "v", ms=5, label="paths")
+    axes.plot(
+        [each.delay * 1e6 for each in echoes],
+        [each.power_db for each in echoes],
+        "v",
+        ms=5,
+        label="paths",
+    )
     axes.set(xlabel="delay (µs)", ylabel="power (dB)", ylim=(-RANGE_DB, 6))
     axes.set_title(f"Impulse response; RMS delay spread {digest.delay_spread() * 1e6:.3g} µs")
     axes.legend(loc="upper right", fontsize="small")
@@ -56,7 +64,14 @@ def draw_history(axes: Axes, digest: Digest) -> None:
     rows = np.abs(seconds[0] + step * np.arange(len(seconds))[:, None] - seconds).argmin(axis=1)
     across = (digest.delays[0] - half) * 1e6, (digest.delays[-1] + half) * 1e6
     extent = *across, (seconds[-1] + step / 2) * 1e3, (seconds[0] - step / 2) * 1e3
-    image = axes.imshow(decibels(power[rows]), aspect="auto", extent=extent, vmin=-RANGE_DB, vmax=0, interpolation="nearest")
+    image = axes.imshow(
+        decibels(power[rows]),
+        aspect="auto",
+        extent=extent,
+        vmin=-RANGE_DB,
+        vmax=0,
+        interpolation="nearest",
+    )
     axes.figure.colorbar(image, ax=axes, label="power (dB)", pad=0.01)
     axes.set(title="Delay against time", xlabel="delay (µs)", ylabel="time (ms)")
 
@@ -65,25 +80,38 @@ def draw_frequency_response(axes: Axes, digest: Digest) -> None:
     taps, spacing = digest.kept[len(digest.kept) // 2]["taps"], digest.kept[0]["spacing"]
     centre, width = profile.band_of(digest.kept["taps"][:32])
     size = max(4 * taps.shape[1], 512)
-    power = np.abs(np.fft.fftshift(np.fft.fft(taps * np.exp(-2j * np.pi * centre * np.arange(taps.shape[1])), size), -1)) ** 2
+    power = (
+        np.abs(
+            np.fft.fftshift(
+                np.fft.fft(taps * np.exp(-2j * np.pi * centre * np.arange(taps.shape[1])), size), -1
+            )
+        )
+        ** 2
+    )
     unit, scale = ("MHz", 1e6) if spacing < 5e-7 else ("kHz", 1e3)
     frequencies = (np.arange(size) / size - 0.5 + centre) / spacing / scale
     for antenna, row in enumerate(decibels(power)):
         axes.plot(frequencies, row, lw=0.9, label=f"antenna {antenna}")
     edges = (centre + np.array([-0.5, 0.5]) * min(1.15 * width, 1)) / spacing / scale
-    axes.set(title="Frequency response of one estimate", xlabel=f"frequency ({unit})", ylabel="gain (dB)")
+    axes.set(
+        title="Frequency response of one estimate", xlabel=f"frequency ({unit})", ylabel="gain (dB)"
+    )
     axes.set(xlim=edges, ylim=(-RANGE_DB + 5, 3))
     axes.grid(alpha=0.3)
     if len(taps) > 1:
         axes.legend(loc="lower right", fontsize="small")
 
 
-def draw_cyclic_spectrum(axes: Axes, cycles_hz: np.ndarray, strength: np.ndarray, rate_hz: float | None) -> None:
+def draw_cyclic_spectrum(
+    axes: Axes, cycles_hz: np.ndarray, strength: np.ndarray, rate_hz: float | None
+) -> None:
     starts = np.arange(0, len(strength), max(len(strength) // 2000, 1))
     axes.plot(cycles_hz[starts], decibels(np.maximum.reduceat(strength, starts), 1), lw=0.7)
     if rate_hz:
         axes.axvline(rate_hz, c="C1", lw=4, alpha=0.3, label=f"symbol rate {rate_hz:.6g} Hz")
         axes.legend(loc="upper right", fontsize="small")
-    axes.set(title="Cyclic spectrum", xlabel="cycle frequency (Hz)", ylabel="over its surroundings (dB)")
+    axes.set(
+        title="Cyclic spectrum", xlabel="cycle frequency (Hz)", ylabel="over its surroundings (dB)"
+    )
     axes.set_ylim(bottom=-3)
     axes.grid(alpha=0.3)

@@ -34,7 +34,9 @@ def uhd_source(args: str, settings: RadioSettings) -> tuple[gr.basic_block, floa
     """The source block, and the rate that the radio took."""
     from gnuradio import uhd
 
-    source = uhd.usrp_source(args, uhd.stream_args(cpu_format="fc32", channels=list(settings.channels)))
+    source = uhd.usrp_source(
+        args, uhd.stream_args(cpu_format="fc32", channels=list(settings.channels))
+    )
     if settings.clock_source:
         source.set_clock_source(settings.clock_source, uhd.ALL_MBOARDS)
     source.set_samp_rate(settings.rate)
@@ -78,7 +80,9 @@ class Radio:
     likelier_format = None
     files: tuple[Path, ...] = ()
 
-    def __init__(self, name: str, source: gr.basic_block, rate: float, settings: RadioSettings) -> None:
+    def __init__(
+        self, name: str, source: gr.basic_block, rate: float, settings: RadioSettings
+    ) -> None:
         self.name, self.rate, self.frequency = name, rate, settings.frequency
         self.channels = len(settings.channels)
         self._source = source
@@ -90,7 +94,9 @@ class Radio:
         try:
             return cls(name, *make(args, settings), settings)
         except ImportError as error:
-            raise ValueError(f"{name}: this GNU Radio has no gr-{driver.lower()} ({error})") from None
+            raise ValueError(
+                f"{name}: this GNU Radio has no gr-{driver.lower()} ({error})"
+            ) from None
         except (RuntimeError, IndexError) as error:
             raise ValueError(f"{name}: the radio could not be set up: {error}") from None
 
@@ -105,7 +111,9 @@ class Radio:
             while (chunk := sink.take()) is not None:
                 yield chunk
         except queue.Empty:
-            raise OSError(f"{self.name} has sent no samples for {SILENCE_SECONDS} seconds") from None
+            raise OSError(
+                f"{self.name} has sent no samples for {SILENCE_SECONDS} seconds"
+            ) from None
         finally:
             graph.stop()
             graph.wait()
@@ -155,4 +163,7 @@ class _Collector(gr.sync_block):
     def _follows_on(self, time: Timestamp, sample: int) -> bool:
         if not self._anchor:
             return False
-        return abs(seconds_between(self._anchor[0], time) * self._rate - (sample - self._anchor[1])) < 0.5
+        return (
+            abs(seconds_between(self._anchor[0], time) * self._rate - (sample - self._anchor[1]))
+            < 0.5
+        )

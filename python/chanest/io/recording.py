@@ -42,7 +42,9 @@ class Recording:
         if format and not stated:
             raise ValueError(f"format must be {', '.join(RAW)} or a SigMF datatype, not {format!r}")
         try:
-            layout = Layout(None, stated or RAW["cf32"]) if path == "-" else _layout(Path(path), stated)
+            layout = (
+                Layout(None, stated or RAW["cf32"]) if path == "-" else _layout(Path(path), stated)
+            )
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         if rate and layout.rate and abs(rate / layout.rate - 1) > 1e-4:
@@ -64,7 +66,9 @@ class Recording:
         if not self.layout.path or not self.layout.path.is_file():
             return None
         total = self.layout.path.stat().st_size
-        sizes = (total - each.start if each.size is None else each.size for each in self.layout.extents)
+        sizes = (
+            total - each.start if each.size is None else each.size for each in self.layout.extents
+        )
         return sum(max(size, 0) // (self.layout.format.size * self.channels) for size in sizes)
 
     def chunks(self, samples: int = 2**16) -> Iterator[Chunk]:
@@ -76,7 +80,9 @@ class Recording:
 
     def read(self) -> np.ndarray:
         """All of it: channels by samples."""
-        return np.hstack([np.zeros((self.channels, 0), np.complex64), *(each.samples for each in self.chunks())])
+        return np.hstack(
+            [np.zeros((self.channels, 0), np.complex64), *(each.samples for each in self.chunks())]
+        )
 
     def _read(self, file: BinaryIO, samples: int) -> Iterator[Chunk]:
         layout, checked, after_gap = self.layout.format, False, False
@@ -94,14 +100,20 @@ class Recording:
                 if spare := len(data) % stride:
                     _warn(f"{self.name} ends in part of a sample; {spare} bytes were left out")
                 if len(data) >= stride:
-                    yield Chunk(layout.decode(memoryview(data)[: len(data) - spare], self.channels), after_gap, time)
+                    yield Chunk(
+                        layout.decode(memoryview(data)[: len(data) - spare], self.channels),
+                        after_gap,
+                        time,
+                    )
                     after_gap, time = False, None
 
     def _check_format(self, head: bytes) -> None:
         self.likelier_format = likelier_format(head, self.layout.format)
         if self.likelier_format:
             name = self.likelier_format.name
-            _warn(f"{self.name} looks like {name}, not {self.layout.format.name}; try --format {name}")
+            _warn(
+                f"{self.name} looks like {name}, not {self.layout.format.name}; try --format {name}"
+            )
 
 
 def _warn(message: str) -> None:
@@ -112,8 +124,14 @@ def _layout(path: Path, stated: SampleFormat | None) -> Layout:
     ending = path.suffix.lower()
     if ending == ".sigmf" and path.exists():
         return sigmf.read_archive(path)
-    described = sigmf.sibling(path, ".sigmf-meta") and (ending.startswith(".sigmf") or not path.exists())
-    if described or ending == ".sigmf-meta" or (ending == ".sigmf-data" and not stated and path.exists()):
+    described = sigmf.sibling(path, ".sigmf-meta") and (
+        ending.startswith(".sigmf") or not path.exists()
+    )
+    if (
+        described
+        or ending == ".sigmf-meta"
+        or (ending == ".sigmf-data" and not stated and path.exists())
+    ):
         return sigmf.read_pair(path)
     if ending == ".hdr" and path.exists():
         return gr_meta.read_meta(path.with_suffix(""), path)
@@ -128,11 +146,19 @@ def _layout(path: Path, stated: SampleFormat | None) -> Layout:
         return gr_meta.read_meta(path, None)
     if (detached := Path(f"{path}.hdr")).is_file():
         return gr_meta.read_meta(path, detached)
-    if head[:6] == b"\x93NUMPY" or head[:4] in (b"\x1f\x8b\x08\x08", b"\x1f\x8b\x08\x00", b"PK\x03\x04"):
-        raise ValueError("it is a NumPy file or a compressed one, not raw samples; unpack it, or use tofile()")
+    if head[:6] == b"\x93NUMPY" or head[:4] in (
+        b"\x1f\x8b\x08\x08",
+        b"\x1f\x8b\x08\x00",
+        b"PK\x03\x04",
+    ):
+        raise ValueError(
+            "it is a NumPy file or a compressed one, not raw samples; unpack it, or use tofile()"
+        )
 
     gqrx = _GQRX.search(path.name)
-    layout = Layout(path, stated or (RAW["cf32"] if gqrx else format_named(ending) or _guess(path, head)))
+    layout = Layout(
+        path, stated or (RAW["cf32"] if gqrx else format_named(ending) or _guess(path, head))
+    )
     return replace(layout, frequency=float(gqrx[1]), rate=float(gqrx[2])) if gqrx else layout
 
 

@@ -14,7 +14,9 @@ from .layout import Extent, Layout, Timestamp, seconds_between
 def sibling(path: Path, ending: str) -> Path | None:
     """The file beside this one with the same stem and this ending, in either letter case."""
     stem = path.with_suffix("") if path.suffix.lower().startswith(".sigmf") else path
-    return next((each for end in (ending, ending.upper()) if (each := Path(f"{stem}{end}")).exists()), None)
+    return next(
+        (each for end in (ending, ending.upper()) if (each := Path(f"{stem}{end}")).exists()), None
+    )
 
 
 def read_pair(path: Path) -> Layout:
@@ -38,8 +40,13 @@ def read_archive(path: Path) -> Layout:
             members = {member.name: member for member in archive if member.isfile()}
             stems = [name.removesuffix("-meta") for name in members if name.endswith(".sigmf-meta")]
             if len(stems) != 1 or f"{stems[0]}-data" not in members:
-                raise ValueError(f"the archive holds {len(stems)} recordings; unpack it and name one")
-            meta, data = archive.extractfile(members[f"{stems[0]}-meta"]), members[f"{stems[0]}-data"]
+                raise ValueError(
+                    f"the archive holds {len(stems)} recordings; unpack it and name one"
+                )
+            meta, data = (
+                archive.extractfile(members[f"{stems[0]}-meta"]),
+                members[f"{stems[0]}-data"],
+            )
             return _layout(_parse(meta.read() if meta else b""), path, data.offset_data, data.size)
     except tarfile.TarError as error:
         raise ValueError(f"it is not a plain tar archive, as SigMF needs ({error})") from None
@@ -47,7 +54,12 @@ def read_archive(path: Path) -> Layout:
 
 def write_pair(path: Path, data: bytes, datatype: str, rate: float, channels: int = 1) -> Path:
     """Write samples that are already encoded, and return the name of their description."""
-    header = {"core:datatype": datatype, "core:sample_rate": rate, "core:num_channels": channels, "core:version": "1.0.0"}
+    header = {
+        "core:datatype": datatype,
+        "core:sample_rate": rate,
+        "core:num_channels": channels,
+        "core:version": "1.0.0",
+    }
     description = {"global": header, "captures": [{"core:sample_start": 0}], "annotations": []}
     path.with_suffix(".sigmf-data").write_bytes(data)
     path.with_suffix(".sigmf-meta").write_text(json.dumps(description, indent=2))
@@ -69,7 +81,9 @@ def _layout(
 ) -> Layout:
     header = description["global"]
     if not (layout := sigmf_format(str(header.get("core:datatype")))):
-        raise ValueError(f"core:datatype is {header.get('core:datatype')!r}, which SigMF does not have")
+        raise ValueError(
+            f"core:datatype is {header.get('core:datatype')!r}, which SigMF does not have"
+        )
     captures = description.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(each, dict) for each in captures):
         raise ValueError('"captures" is not a list of objects')
@@ -92,7 +106,10 @@ def _layout(
             before, count = captures[index - 1], firsts[index] - firsts[index - 1]
             broken = capture.get("core:frequency") != before.get("core:frequency")
             if "core:global_index" in capture:
-                broken |= _number(capture, "core:global_index", 0) != _number(before, "core:global_index", firsts[index - 1]) + count
+                broken |= (
+                    _number(capture, "core:global_index", 0)
+                    != _number(before, "core:global_index", firsts[index - 1]) + count
+                )
             elif time and extents[-1].time and rate:
                 broken |= abs(seconds_between(extents[-1].time, time) - count / rate) > 1e-3
         extents.append(Extent(start, length, time, broken))

@@ -32,7 +32,9 @@ class recording_source(gr.sync_block):
         self.recording = Recording(path, rate, format)
         outputs = self.recording.channels if channels is None else channels
         if not 1 <= outputs <= self.recording.channels:
-            raise ValueError(f"channels must be from 1 to the {self.recording.channels} in {path}, not {channels}")
+            raise ValueError(
+                f"channels must be from 1 to the {self.recording.channels} in {path}, not {channels}"
+            )
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64] * outputs)
         for port in range(outputs):  # each call into Python costs as much as thousands of samples
             self.set_min_output_buffer(port, 2**18)

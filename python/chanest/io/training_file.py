@@ -77,7 +77,11 @@ def _parse(text: str) -> np.ndarray:
     body = "\n".join(lines)
     if ";" in body.replace(";\n", "\n").rstrip("; \n") or "\t" in body.strip():
         # Where something else parts the values, a comma between digits is a decimal one.
-        lines = [re.sub(r"(?<![\d.,])(\d+),(\d+)(?![\d.]*,)", r"\1.\2", line) for line in lines] if "." not in body else lines
+        lines = (
+            [re.sub(r"(?<![\d.,])(\d+),(\d+)(?![\d.]*,)", r"\1.\2", line) for line in lines]
+            if "." not in body
+            else lines
+        )
 
     rows: list[list[complex]] = []
     for number, line in enumerate(lines, 1):
@@ -88,10 +92,14 @@ def _parse(text: str) -> np.ndarray:
             row = [complex(re.sub(r"(?<=[\d.])\s*[iI]$", "j", word)) for word in words]
         except ValueError:
             if rows or not re.search(r"[^\W\deEij]|^\W*[ij]\b", line):
-                raise ValueError(f"line {number} is not a list of numbers: {line.strip()[:40]!r}") from None
+                raise ValueError(
+                    f"line {number} is not a list of numbers: {line.strip()[:40]!r}"
+                ) from None
             continue  # a title, or the columns' names
         if any(re.fullmatch(r"0\d+|\d{5,}", word) for word in words) and "," in line:
-            raise ValueError(f"line {number} seems to have decimal commas; use points: {line.strip()[:40]!r}")
+            raise ValueError(
+                f"line {number} seems to have decimal commas; use points: {line.strip()[:40]!r}"
+            )
         rows += [row] if row else []
     if len({len(row) for row in rows}) == 1:
         return np.array(rows)

@@ -32,7 +32,9 @@ def read_wav(path: Path) -> Layout:
     if code == _EXTENSIBLE:
         code = int.from_bytes(chunks[b"fmt "][24:26], "little")
     if bits not in {_PCM: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(code, ()):
-        raise ValueError(f"its WAV coding is {code} with {bits} bits; only PCM and float can be read")
+        raise ValueError(
+            f"its WAV coding is {code} with {bits} bits; only PCM and float can be read"
+        )
     if channels == 0 or (channels > 1 and channels % 2):
         raise ValueError(f"its {channels} channels are not pairs of I and Q")
     kind = "f" if code == _FLOAT else "u" if bits == 8 else "i"
@@ -45,7 +47,14 @@ def read_wav(path: Path) -> Layout:
         warnings.warn(f"{path} holds less than its header says", RecordingWarning, stacklevel=2)
     if size == 0 or size > left or left - size >= 2**32:  # never finished, or past the 4 GiB limit
         size = left
-    return Layout(path, layout, [Extent(start, size)], max(channels // 2, 1), rate or None, _frequency(path, chunks))
+    return Layout(
+        path,
+        layout,
+        [Extent(start, size)],
+        max(channels // 2, 1),
+        rate or None,
+        _frequency(path, chunks),
+    )
 
 
 def _frequency(path: Path, chunks: dict[bytes, bytes]) -> float | None:

@@ -32,7 +32,9 @@ class Path:
         return 10 ** (-self.loss_db / 20) * np.exp(1j * (phase - step * np.arange(antennas)))
 
 
-def _profile(delays_us: ArrayLike, losses_db: ArrayLike, phases_deg: ArrayLike = 0) -> tuple[Path, ...]:
+def _profile(
+    delays_us: ArrayLike, losses_db: ArrayLike, phases_deg: ArrayLike = 0
+) -> tuple[Path, ...]:
     """The standards give no directions, so the paths are spread evenly around the array."""
     columns = np.transpose(np.broadcast_arrays(delays_us, losses_db, phases_deg)).tolist()
     return tuple(Path(*row, azimuth_deg=90 + _GOLDEN_ANGLE * k) for k, row in enumerate(columns))
@@ -93,7 +95,11 @@ def path_filters(
     """Each path with its delay filter and its gains at unit total power; and the filters' lead."""
     paths = paths_of(channel)
     antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
-    delays = np.array([path.delay_us for path in paths]) * 1e-6 * checks.positive("sample_rate", sample_rate)
+    delays = (
+        np.array([path.delay_us for path in paths])
+        * 1e-6
+        * checks.positive("sample_rate", sample_rate)
+    )
     checks.within("the longest delay, in samples,", np.abs(delays).max(), 0, 1e6)
     lead = REACH + max(int(np.ceil(-delays.min())), 0)
     time = np.arange(lead + max(int(delays.max()), 0) + REACH + 1) - lead - delays[:, None]
@@ -154,4 +160,6 @@ def _rayleigh(count: int, spread: float, random: np.random.Generator) -> np.ndar
     knots = np.arange(0, count + (step := max(int(0.01 / spread), 1)), step)
     shifts = spread * np.cos(random.uniform(0, 2 * np.pi, waves))
     phasors = np.exp(2j * np.pi * (knots[:, None] * shifts + random.random(waves)))
-    return np.interp(np.arange(count), knots, phasors.sum(axis=1) / np.sqrt(waves)).astype(np.complex64)
+    return np.interp(np.arange(count), knots, phasors.sum(axis=1) / np.sqrt(waves)).astype(
+        np.complex64
+    )

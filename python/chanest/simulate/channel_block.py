@@ -29,10 +29,14 @@ class multipath_channel(gr.hier_block2):
     ) -> None:
         paths, self.lead = path_filters(channel, sample_rate, antennas, spacing)
         outputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
-        gr.hier_block2.__init__(self, "multipath_channel", gr.io_signature(1, 1, gr.sizeof_gr_complex), outputs)
+        gr.hier_block2.__init__(
+            self, "multipath_channel", gr.io_signature(1, 1, gr.sizeof_gr_complex), outputs
+        )
 
         sums = [blocks.add_cc() for _ in range(antennas)]
-        self._noises = [analog.noise_source_c(analog.GR_GAUSSIAN, 0, seed + k) for k in range(antennas)]
+        self._noises = [
+            analog.noise_source_c(analog.GR_GAUSSIAN, 0, seed + k) for k in range(antennas)
+        ]
         self.set_noise_power(noise_power)
         moving = [each for each in paths if fading_hz or each[0].doppler_hz]
         still = np.zeros((antennas, len(paths[0][1])), complex)
@@ -44,9 +48,14 @@ class multipath_channel(gr.hier_block2):
             self.connect(total, (self, antenna))
 
         for index, (path, taps, gains) in enumerate(moving):
-            chain = [fir_filter_ccc(1, taps), blocks.rotator_cc(2 * np.pi * path.doppler_hz / sample_rate)]
+            chain = [
+                fir_filter_ccc(1, taps),
+                blocks.rotator_cc(2 * np.pi * path.doppler_hz / sample_rate),
+            ]
             if fading_hz:
-                chain.append(channels.fading_model(8, fading_hz / sample_rate, False, 0, seed + index))
+                chain.append(
+                    channels.fading_model(8, fading_hz / sample_rate, False, 0, seed + index)
+                )
             self.connect(self, *chain)
             for total, gain in zip(sums, gains):
                 scaled = blocks.multiply_const_cc(gain)

@@ -37,7 +37,9 @@ def inverse_haar(
     else:
         dtype = _float_type(values)
     bits = _word_bits(word_bits, dtype)
-    return _transform(values, dtype, _settings(values.shape[-1], order, scale, True, bits, overflow))
+    return _transform(
+        values, dtype, _settings(values.shape[-1], order, scale, True, bits, overflow)
+    )
 
 
 def haar(samples: ArrayLike, order: str = "natural", scale: str = "orthonormal") -> np.ndarray:
@@ -103,14 +105,18 @@ def _settings(
     chip = checks.one_of("order", order, ("natural", "chip")) == "chip"
     orthonormal = checks.one_of("scale", scale, ("orthonormal", "adder")) == "orthonormal"
     saturate = checks.one_of("overflow", overflow, ("wrap", "saturate")) == "saturate"
-    return native.HaarSettings(checked_size(size), chip, orthonormal, inverse, word_bits, saturate, tag)
+    return native.HaarSettings(
+        checked_size(size), chip, orthonormal, inverse, word_bits, saturate, tag
+    )
 
 
 def _word_bits(word_bits: int | None, dtype: np.dtype) -> int:
     if word_bits is None:
         return 8 * dtype.itemsize
     if dtype.kind != "i":
-        raise ValueError("word_bits is for integers, which functions keep only at the adder's scale")
+        raise ValueError(
+            "word_bits is for integers, which functions keep only at the adder's scale"
+        )
     return checks.whole("word_bits", word_bits, 2, 8 * dtype.itemsize)
 
 
@@ -127,7 +133,9 @@ def _item_type(dtype: DTypeLike) -> np.dtype:
 
 
 def _transform(values: np.ndarray, dtype: np.dtype, settings: native.HaarSettings) -> np.ndarray:
-    return native.haar_transform(np.ascontiguousarray(values, dtype), settings).reshape(values.shape)
+    return native.haar_transform(np.ascontiguousarray(values, dtype), settings).reshape(
+        values.shape
+    )
 
 
 def _block(item: np.dtype, scale: str, settings: native.HaarSettings) -> gr.basic_block:

@@ -4,7 +4,8 @@
 
 #include <array>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! The span of the reported CIR, in symbols: -14.1 to +45.2 us.
 constexpr int atsc_precursors = 152, atsc_postcursors = 487;

@@ -6,19 +6,21 @@
 
 #include <utility>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 struct cyclic_settings {
     std::vector<double> cycles; //!< in turns a sample
     int max_lag = 8;
-    int segment = 4096;       //!< samples for each result
-    double averaging = 1;     //!< the newest segment's weight: 1 for block averages, less for exponential
+    int segment = 4096; //!< samples for each result
+    double averaging =
+        1; //!< the newest segment's weight: 1 for block averages, less for exponential
     int64_t first_sample = 0; //!< the index of the first sample, from which phases count
 };
 
 struct cyclic_correlation {
-    int64_t sample; //!< the segment's first
-    int count;      //!< its samples
+    int64_t sample;                 //!< the segment's first
+    int count;                      //!< its samples
     std::vector<gr_complex> values; //!< for each cycle, lags -max_lag to max_lag
 };
 

@@ -5,7 +5,8 @@
 
 #include <optional>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 /*!
  * \brief The δ-signed correlator, eq. (4), for real or complex samples and training.

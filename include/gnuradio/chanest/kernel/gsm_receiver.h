@@ -4,7 +4,8 @@
 
 #include <array>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 struct gsm_settings {
     double sample_rate = 1e6;

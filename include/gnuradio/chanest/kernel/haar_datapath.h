@@ -6,7 +6,8 @@
 #include <optional>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 constexpr int haar_most_levels = 16;
 
@@ -58,7 +59,8 @@ public:
         }
 
         const typename haar_word<T>::wide top = d_store[d_depth - 1];
-        const T result = d_word.fit(d_subtracting ? top - coefficient : top + coefficient, d_overflows);
+        const T result =
+            d_word.fit(d_subtracting ? top - coefficient : top + coefficient, d_overflows);
         step made{d_subtracting ? operation::subtract : operation::add, d_subtracting, {}};
         if (d_level == d_levels - 1)
             made.output = result;

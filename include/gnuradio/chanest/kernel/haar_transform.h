@@ -4,7 +4,8 @@
 
 #include <complex>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 struct haar_layout {
     int size = 8;

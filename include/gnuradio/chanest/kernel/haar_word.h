@@ -4,7 +4,8 @@
 #include <cstdint>
 #include <type_traits>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! The word of the Haar datapath: two's complement of a given length. Floats pass as they are.
 template <typename T>
@@ -14,7 +15,8 @@ struct haar_word {
 
     __extension__ using wide = std::conditional_t<
         !std::is_integral_v<T>, T,
-        std::conditional_t<sizeof(T) == 2, int32_t, std::conditional_t<sizeof(T) == 4, int64_t, __int128>>>;
+        std::conditional_t<sizeof(T) == 2, int32_t,
+                           std::conditional_t<sizeof(T) == 4, int64_t, __int128>>>;
 
     //! Wrap or saturate an exact result, and count it if that changed it.
     template <typename Count>

@@ -4,7 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! The recent part of an endless stream, contiguous in memory and indexed as the stream is.
 template <typename T>

@@ -6,7 +6,8 @@
 #include <memory>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 /*!
  * \brief Measures noise in the samples that only training symbols reach, y[Nc] to y[N - Na - 1].

@@ -5,7 +5,8 @@
 
 #include <map>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! Items, and their tags, that wait for room in a block's output buffer.
 template <typename T>

@@ -6,7 +6,8 @@
 #include <memory>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! Moves a stream in frequency and changes its rate, with no delay: output 0 is at input 0.
 class CHANEST_API resampler

@@ -5,7 +5,8 @@
 
 #include <cstddef>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 /*!
  * \brief The Cholesky factor of a banded matrix K that is nearly Toeplitz, in O(size × bands).

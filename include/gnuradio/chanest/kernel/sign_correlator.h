@@ -6,7 +6,8 @@
 #include <cstdint>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 /*!
  * \brief The sum in eq. (4) for one real training and one real stream of signs.

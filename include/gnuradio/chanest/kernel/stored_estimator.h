@@ -3,7 +3,8 @@
 #include <gnuradio/chanest/kernel/noise_meter.h>
 #include <gnuradio/chanest/kernel/window_estimator.h>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! A linear estimator, h = W y, and what predicts its error. Matrices are stored by rows.
 struct CHANEST_API stored_matrix {

@@ -7,7 +7,8 @@
 #include <array>
 #include <functional>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 struct detector_settings {
     std::vector<gr_complex> training;
@@ -48,7 +49,8 @@ public:
     void set_false_alarm(double probability);
 
     //! If set, it is given N times eq. (4) at every lag that is searched, in order.
-    std::function<void(int64_t lag, const int32_t* real, const int32_t* imag, size_t count)> observer;
+    std::function<void(int64_t lag, const int32_t* real, const int32_t* imag, size_t count)>
+        observer;
 
 private:
     struct peak {
@@ -65,7 +67,7 @@ private:
 
     detector_settings d_settings;
     delta_correlator d_correlator, d_tap_correlator;
-    const int64_t d_hold; //!< peaks this close belong to one training sequence
+    const int64_t d_hold;               //!< peaks this close belong to one training sequence
     std::array<float, 17> d_thresholds; //!< from a circular sum to a real one
     std::vector<float> d_unsliced, d_scores;
     history<int8_t> d_signs_i, d_signs_q;

@@ -5,7 +5,8 @@
 
 #include <set>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 /*!
  * \brief Estimates the channel in a stream wherever it is told that a training sequence starts.

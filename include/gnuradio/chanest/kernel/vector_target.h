@@ -5,7 +5,8 @@
 #include <string>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! The instruction sets that this build and this processor both have, best first.
 CHANEST_API std::vector<std::string> vector_targets();

@@ -6,7 +6,8 @@
 #include <cstdint>
 #include <vector>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 /*!
  * \brief The most likely sequence of ±1 symbols behind a matched filter, by Ungerboeck's metric.

@@ -4,7 +4,8 @@
 
 #include <memory>
 
-namespace gr::chanest::kernel {
+namespace gr::chanest::kernel
+{
 
 //! What every training-based estimator does: from the samples around one training, a CIR.
 class CHANEST_API window_estimator
