@@ -44,12 +44,10 @@ def run(block, samples, *, out=None, ports=(), tags=(), buffer=None):
         row = row.astype(
             {"complex128": "complex64", "float64": "float32"}.get(row.dtype.name, row.dtype)
         )
-        source = getattr(blocks, f"vector_source_{_LETTERS[row.dtype.name]}")(
-            row.tolist(), False, 1, tags
-        )
-        if buffer:
-            source.set_max_noutput_items(buffer)
-        graph.connect(source, (block, index))
+        make = getattr(blocks, f"vector_source_{_LETTERS[row.dtype.name]}")
+        source = make(row.tolist(), False, 1, tags)
+        source.set_max_noutput_items(10**8)  # with tags, it gives all of its items or none
+        graph.connect(source, blocks.copy(row.itemsize), (block, index))
     sink = getattr(blocks, f"vector_sink_{_LETTERS[out]}")() if out else None
     if sink:
         graph.connect(block, sink)

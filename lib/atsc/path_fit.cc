@@ -81,8 +81,11 @@ Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::Ve
     for (int delay = 0; delay < path_delays; delay++)
         whole[delay] = dot(wave_power.data(), &precision[delay], training_symbols);
 
+    // What is left of the pilot is fitted first.
+    const Eigen::VectorXcf constant = weights.matrix().normalized().cast<gr_complex>();
+    residual -= constant.dot(residual) * constant;
     Eigen::ArrayXcf match = correlate(residual);
-    Eigen::ArrayXf unexplained = whole;
+    Eigen::ArrayXf unexplained = whole - correlate(constant).abs2();
     Eigen::MatrixXcf basis(path_samples, most_paths),
         mixing = Eigen::MatrixXcf::Zero(most_paths, most_paths);
     Eigen::VectorXcf amounts(most_paths);
@@ -94,6 +97,7 @@ Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::Ve
         auto column = basis.col(paths);
         for (int n = 0; n < path_samples; n++)
             column[n] = wave[(n - best + size) % size] * weights[n];
+        column -= constant.dot(column) * constant;
         for (int k = 0; k < paths; k++) {
             mixing(k, paths) = inner_product(&basis(0, k), column.data(), path_samples);
             column -= mixing(k, paths) * basis.col(k);

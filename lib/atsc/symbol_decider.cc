@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 
 namespace gr::chanest::kernel::atsc
 {
@@ -56,6 +57,15 @@ std::vector<uint8_t> symbol_decider::roles(const block_place& place) const
             result[at] = within < training_symbols + reserved_symbols ? two_levels : any_level;
     }
     return result;
+}
+
+float symbol_decider::missing_mean(const block_place& place, const float* levels, float noise)
+{
+    float sum = 0, count = 0;
+    for (int at = place.guard + modulo(-place.first - place.guard, segment_symbols);
+         at < place.length - place.guard; at += segment_symbols, count += sync_symbols)
+        sum += std::accumulate(levels + at, levels + at + sync_symbols, 0.f);
+    return sum * sum > 12 * noise * count ? -sum / count : 0;
 }
 
 float symbol_decider::decide_sync(int field, int first, int count, const float* levels, float noise,

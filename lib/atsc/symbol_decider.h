@@ -24,6 +24,10 @@ public:
     float decide(const block_place& place, const float* levels, float noise, float* means,
                  float* likeliest);
 
+    //! What the segment syncs, which add up to 0, show to be missing from the levels' mean.
+    //! 0 unless that stands out of the noise.
+    static float missing_mean(const block_place& place, const float* levels, float noise);
+
     //! The symbol_role of each symbol.
     std::vector<uint8_t> roles(const block_place& place) const;
 

@@ -126,6 +126,10 @@ float turbo_equalizer::filter()
                       (noise + d_variance) / d_symbols, bins, d_bins.data(), d_bins.data());
     d_symbol_fourier.inverse(d_bins, d_levels);
     blend(1, d_levels.data(), 1, d_believed.data(), d_symbols, d_levels.data());
+
+    // The symbols' mean went with the pilot. It is large while a transmitter's interleaver fills.
+    if (const float mean = symbol_decider::missing_mean(d_place, d_levels.data(), noise))
+        Eigen::ArrayXf::Map(d_levels.data(), d_symbols) += mean;
     return noise;
 }
 
@@ -194,6 +198,17 @@ void turbo_equalizer::spread_belief()
     }
 }
 
+//! Correlation overstates the channel's error wherever the symbols have more than their usual power.
+void turbo_equalizer::level_lines(float usual)
+{
+    const int width = d_samples / 640; // bins that the taps cannot tell apart
+    for (int first = 0; first < d_samples; first += width) {
+        const float* sent = floats(&d_sent[first]);
+        if (const float power = dot(sent, sent, 2 * width) / width; power > 2 * usual)
+            Eigen::ArrayXcf::Map(&d_work_bins[first], width) *= usual / power;
+    }
+}
+
 channel_error turbo_equalizer::measure()
 {
     const int antennas = d_antennas.size(), band = d_samples / noise_bands,
@@ -244,6 +259,7 @@ channel_error turbo_equalizer::measure()
                               scale / disturbance;
         phase_weight += signal * phase_stretch / disturbance;
 
+        level_lines(energy * d_symbols);
         correlate_bins(d_work_bins.data(), d_sent.data(), scale / (energy * d_symbols * kept),
                        d_samples, d_work_bins.data());
         d_sample_fourier.inverse(d_work_bins, d_work);

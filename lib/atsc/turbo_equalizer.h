@@ -74,6 +74,7 @@ private:
     float filter();
     float inner_mean_square(const aligned<float>& a, const aligned<float>& b);
     void spread_belief();
+    void level_lines(float usual);
     size_t sample_bin(int k) const { return k < 0 ? k + d_samples : k; }
 
     const int d_symbols, d_samples, d_guard;

@@ -29,6 +29,7 @@ equalizer_filter::equalizer_filter(int antennas, int sps)
         samples.append_zeros(memory);
     }
     set_relative_rate(1, sps);
+    message_port_register_out(pmt::mp("ended"));
     message_port_register_in(pmt::mp("taps"));
     set_msg_handler(pmt::mp("taps"), [this](const pmt::pmt_t& message) {
         try {

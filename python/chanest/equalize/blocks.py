@@ -81,6 +81,8 @@ class equalizer(gr.hier_block2):
         self.message_port_register_hier_in("cir")
         self.msg_connect(self, "cir", self.designer, "cir")
         self.msg_connect(self.designer, "taps", self.filter, "taps")
+        # A block with no streams ends only when one that it listens to does.
+        self.msg_connect(self.filter, "ended", self.designer, "cir")
         for antenna in range(antennas):
             self.connect((self, antenna), (self.filter, antenna))
         self.connect(self.filter, self)
