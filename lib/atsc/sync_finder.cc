@@ -42,6 +42,29 @@ void remove_pilot(Eigen::VectorXcf& symbols)
     }
 }
 
+constexpr int line_bins = 1024; // of the transform across segments
+
+//! For each frequency, the power that a match has at most slips of the clock: that of a tone.
+Eigen::ArrayXf tone_power(const Eigen::ArrayXXcf& match, const fourier& transform)
+{
+    aligned<gr_complex> series(line_bins), bins(line_bins);
+    Eigen::ArrayXXf power(match.rows(), line_bins);
+    for (int lag = 0; lag < match.rows(); lag++) {
+        std::copy(match.row(lag).begin(), match.row(lag).end(), series.begin());
+        transform.forward(series, bins);
+        power.row(lag) = Eigen::ArrayXcf::Map(bins.data(), line_bins).abs2();
+    }
+    constexpr int moved = farthest_clock * segment_symbols * band_edge * line_bins + 2; // by a slope
+    Eigen::ArrayXf tones = Eigen::ArrayXf::Zero(line_bins);
+    for (int bin = 0; bin < line_bins; bin++) {
+        float *first = &power(0, bin), *median = first + power.rows() / 2;
+        std::nth_element(first, median, first + power.rows());
+        for (int near = bin - moved; near <= bin + moved; near++)
+            tones[modulo(near, line_bins)] = std::max(tones[modulo(near, line_bins)], *median);
+    }
+    return tones;
+}
+
 } // namespace
 
 sync_finder::sync_finder(const atsc_settings& settings)
@@ -162,10 +185,11 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     const int segments = std::min<double>(data_segments, left / segment_symbols - 2);
     if (segments < 16)
         return {};
-    const int drift = farthest_clock * segments * segment_symbols + 2, lags = 2 * drift + 1;
+    constexpr int drift = farthest_clock * data_segments * segment_symbols + 2,
+                  lags = 2 * drift + 1;
 
     // Each segment's match with the sync, at each slip of the clock.
-    constexpr int size = 1024;
+    constexpr int size = line_bins;
     const fourier transform(size);
     aligned<gr_complex> series(size), bins(size);
     std::vector<Eigen::ArrayXXcf> matches;
@@ -189,7 +213,7 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     }
 
     // Add them up along each slope, at each frequency.
-    const int slopes = 4 * drift - 3;
+    const int slopes = 4 * int(farthest_clock * segments * segment_symbols) + 5;
     const auto slope_of = [&](double index) { return (index - slopes / 2) / 2 / segments; };
     Eigen::ArrayXXf power = Eigen::ArrayXXf::Zero(size, slopes);
     for (const Eigen::ArrayXXcf& match : matches)
@@ -205,9 +229,12 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
             transform.forward(series, bins);
             power.col(index) += Eigen::ArrayXcf::Map(bins.data(), size).abs2();
         }
+    Eigen::ArrayXf floor = Eigen::ArrayXf::Zero(size);
+    for (const Eigen::ArrayXXcf& match : matches)
+        floor += tone_power(match, transform);
+    floor = floor.max(power.mean());
     int bin, index;
-    const float peak = power.middleCols(1, slopes - 2).maxCoeff(&bin, &index);
-    if (!(peak > confirming * power.mean()))
+    if (!((power.middleCols(1, slopes - 2).colwise() / floor).maxCoeff(&bin, &index) > confirming))
         return {};
     index++;
     const auto height = [&](int b, int i) { return std::sqrt(power(modulo(b, size), i)); };

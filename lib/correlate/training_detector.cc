@@ -210,7 +210,7 @@ void training_detector::search_block(const delta_correlator::sums& sums, size_t 
 bool training_detector::passes(int64_t lag, float score) const
 {
     const int8_t *signs_i = d_signs_i.at(lag), *signs_q = d_signs_q.at(lag);
-    gr_complex pseudo_variance = 0;
+    gr_complex pseudo_variance = 0, previous = 0, likeness = 0;
     float variance = 0, values = 0;
     size_t at = 0;
     for (const gr_complex& symbol : d_correlator.training_signs()) {
@@ -218,6 +218,7 @@ bool training_detector::passes(int64_t lag, float score) const
         pseudo_variance += term * term;
         variance += std::norm(term);
         values += std::norm(sign);
+        likeness += sign * std::conj(std::exchange(previous, sign));
         at += d_settings.sps;
     }
     const float improperness = std::min(std::abs(pseudo_variance) / variance, 0.9999f);
@@ -227,7 +228,10 @@ bool training_detector::passes(int64_t lag, float score) const
         d_thresholds[below] + (place - below) * (d_thresholds[below + 1] - d_thresholds[below]);
 
     // A sum of few signs has lighter tails than a Gaussian: the next term of the binomial exponent.
-    const float lighter = (0.5f - improperness / 3) * std::min(score / values, 1.f);
+    // Signs that are like their neighbours count as fewer.
+    const float alike = std::min(std::norm(likeness / values), 0.9f);
+    const float independent = values * (1 - alike) / (1 + 2 * alike);
+    const float lighter = (0.5f - improperness / 3) * std::min(score / independent, 1.f);
     return score * (1 + lighter) > threshold;
 }
 

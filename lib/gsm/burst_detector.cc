@@ -91,14 +91,14 @@ void burst_detector::learn(const detection& found)
     d_usual.diagonal().array() += 0.01f / taps; // so that a new path can be found
 }
 
-bool burst_detector::is_dummy(const burst_samples& samples) const
+float burst_detector::dummy_share(const burst_samples& samples) const
 {
     const Eigen::MatrixXf parts = split_parts(samples.middleRows(margin + gsm_reach, dummy_rows));
     float explained = 0;
     for (int part = 0; part < parts.cols(); part++)
         for (int tap = 0; tap < taps; tap++)
             explained += std::pow(dot(&parts(0, part), &d_dummy_basis(0, tap), dummy_rows), 2.f);
-    return explained > 0.4f * parts.squaredNorm(); // any other bits give about a tenth
+    return explained / parts.squaredNorm();
 }
 
 detection burst_detector::detect(const burst_samples& samples, int training)
@@ -119,19 +119,19 @@ detection burst_detector::detect(const burst_samples& samples, int training)
     const auto plain =
         whitened_channel::behind(white_filter(Eigen::VectorXf::Constant(antennas, noise)), channel);
     const real_samples parts = split_parts(samples);
-    if (!d_canceller) {
-        converge(parts, plain, found);
-        return found;
-    }
-
     // The interferer is usually much as it was a burst ago. If that fails, start without it.
-    converge(parts, whitened_channel::behind(*d_canceller, channel), found);
-    if (found.fit.whitened.response.squaredNorm() < sure_sinr / 4) {
+    converge(parts, d_canceller ? whitened_channel::behind(*d_canceller, channel) : plain, found);
+    const auto try_again = [&](const whitened_channel& start) {
         detection other = found;
-        converge(parts, plain, other);
+        converge(parts, start, other);
         if (other.fit.cost < found.fit.cost)
-            return other;
-    }
+            found = std::move(other);
+    };
+    const auto in_doubt = [&] { return found.fit.whitened.response.squaredNorm() < sure_sinr / 4; };
+    if (d_canceller && in_doubt())
+        try_again(plain);
+    if (antennas > 1 && in_doubt())
+        try_again(whitened_channel::behind(spatial_filter(parts), channel));
     return found;
 }
 

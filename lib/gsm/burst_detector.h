@@ -24,8 +24,8 @@ public:
 
     detection detect(const burst_samples& samples, int training);
 
-    //! Whether the samples are mostly the dummy burst.
-    bool is_dummy(const burst_samples& samples) const;
+    //! How much of the samples the dummy burst explains. Any other bits give about a tenth.
+    float dummy_share(const burst_samples& samples) const;
 
     //! Take a burst's channel and interference as a guide to the next ones.
     void learn(const detection& found);

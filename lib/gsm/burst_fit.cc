@@ -122,6 +122,14 @@ Eigen::MatrixXf white_filter(const Eigen::VectorXf& noise)
     return (noise / 2).cwiseSqrt().cwiseInverse().replicate(2, 1).asDiagonal();
 }
 
+Eigen::MatrixXf spatial_filter(const real_samples& samples)
+{
+    constexpr float noise_share = 0.1f; // as the equaliser is to take it
+    const auto unit = Eigen::MatrixXf::Identity(samples.cols(), samples.cols());
+    const Eigen::MatrixXf covariance = samples.transpose() * samples / window + 0.01f * unit;
+    return (noise_share * covariance).llt().matrixU().solve(Eigen::MatrixXf(unit));
+}
+
 channel_taps shrink(const channel_taps& rough, float variance, const tap_covariance& usual)
 {
     const float energy = rough.squaredNorm() / rough.cols();

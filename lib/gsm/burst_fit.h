@@ -43,6 +43,9 @@ struct whitened_channel {
 //! The filter for white noise of this power on each antenna.
 Eigen::MatrixXf white_filter(const Eigen::VectorXf& noise);
 
+//! The filter that evens out the samples' directions, so that no interferer's stands out.
+Eigen::MatrixXf spatial_filter(const real_samples& samples);
+
 //! The best estimate given a rough one, the variance of its taps, and the usual shape of channel.
 channel_taps shrink(const channel_taps& rough, float variance, const tap_covariance& usual);
 

@@ -22,6 +22,7 @@ constexpr int coast_slots = 8 * 650;  // without one (3 s), before giving the ce
 constexpr double backlog_seconds = 1; // kept while searching
 constexpr double backlog_samples = 4e6;
 constexpr int report_slots = 8 * 51;
+constexpr float free_bits_cost = 1.1f; // 114 unknown bits, in the units of burst_fit::cost
 constexpr float clear_sinr = 7; // deciding bits on noise alone gives less
 
 const gsm_settings& checked(const gsm_settings& settings)
@@ -230,10 +231,7 @@ private:
             return {};
 
         const bool sch = d_clock->slot() == 0 && carries_sch(d_clock->frame());
-        detection found = sch ? d_detector.detect(samples, sch_training)
-                          : d_detector.is_dummy(samples)
-                              ? d_detector.detect(samples, dummy_training)
-                              : detect_normal(samples);
+        detection found = sch ? d_detector.detect(samples, sch_training) : detect_any(samples);
         d_detector.learn(found);
         d_last_snr = found.fit.snr();
         if (is_clear(found)) {
@@ -242,6 +240,20 @@ private:
                              residual_frequency(samples, found.symbols, found.fit.channel));
         }
         return reception{std::move(found), power, at};
+    }
+
+    //! Under interference a dummy burst is a small share of the samples, so both are tried.
+    detection detect_any(const burst_samples& samples)
+    {
+        const float share = d_detector.dummy_share(samples);
+        if (share > 0.17f) {
+            detection dummy = d_detector.detect(samples, dummy_training);
+            if (share > 0.6f ||
+                dummy.fit.cost - free_bits_cost <
+                    d_detector.detect(samples, d_trainings[d_clock->slot()]).fit.cost)
+                return dummy;
+        }
+        return detect_normal(samples);
     }
 
     //! A timeslot need not use the cell's training. A sudden poor fit makes us try the others.

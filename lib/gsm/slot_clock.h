@@ -19,7 +19,6 @@ public:
     double ppm() const { return (d_at.step / d_nominal_step - 1) * 1e6; }
 
     void advance(int slots);
-    void set_frame(int64_t frame) { d_slot = 8 * frame + slot(); }
 
     //! Keep the channel's centre on the centre tap. \p turning is in turns a symbol.
     void correct(const burst_fit& fit, float turning);

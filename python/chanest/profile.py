@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 RANGE_DB = 25  # below the peak, to which the profile counts
-_FINE = 8  # points between taps
+_FINE = 16  # points between taps
+_REACH = 4  # taps on each side that a point between them depends on
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,12 @@ def interpolated(taps: np.ndarray, factor: int) -> np.ndarray:
     """The magnitudes between the taps as well, along the last axis."""
     count = taps.shape[-1]
     centred = taps * np.exp(-2j * np.pi * band_of(taps)[0] * np.arange(count))
-    spectrum = np.fft.fftshift(np.fft.fft(centred, 2 * count), axes=-1)
-    return (
-        np.abs(np.fft.ifft(spectrum, 2 * count * factor)[..., : (count - 1) * factor + 1]) * factor
-    )
+    # Lanczos's kernel is short, so a strong path does not pull at the peak of a distant one.
+    time = np.arange(factor) / factor - np.arange(-_REACH, _REACH + 1)[:, None]
+    kernel = np.sinc(time) * np.sinc(np.clip(time / _REACH, -1, 1))
+    padded = np.pad(centred, [(0, 0)] * (taps.ndim - 1) + [(_REACH, _REACH)])
+    fine = sliding_window_view(padded, len(kernel), axis=-1) @ kernel
+    return np.abs(fine.reshape(*taps.shape[:-1], -1)[..., : (count - 1) * factor + 1])
 
 
 def find_echoes(taps: np.ndarray, first_delay: float, spacing: float, most: int = 16) -> list[Echo]:

@@ -126,7 +126,7 @@ def find_carrier_offset(
     shifts = sorted(stride * np.arange(-count, count + 1), key=abs)
     matches = [match(shift) for shift in shifts]
     best = max(size for size, _ in matches)
-    shift, (_, start) = next(each for each in zip(shifts, matches) if each[1][0] > 0.85 * best)
+    shift, (_, start) = next(each for each in zip(shifts, matches) if each[1][0] >= 0.85 * best)
 
     products = samples[start : start + len(spread)] * spread[: len(samples) - start].conj()
     products = products * np.exp(-2j * np.pi * shift / size * np.arange(len(products)))

@@ -21,6 +21,7 @@ def files(tmp_path_factory):
         ),
         "sound": sounded[0] + noise(rng, sounded.shape[1], 1e-3),
         "sound1": sounded[1] + noise(rng, sounded.shape[1], 1e-3),
+        "noisy": sounded[0] + noise(rng, sounded.shape[1], 0.2),
         "noise": noise(rng, 400_000),
     }
     for name, samples in recordings.items():

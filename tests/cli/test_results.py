@@ -104,7 +104,7 @@ import os; os._exit(0)
 def test_sound_finds_the_echo(files, method):
     found = flow.summary(
         "sound",
-        files / "sound.cf32",
+        files / ("noisy.cf32" if method == "delta" else "sound.cf32"),  # see (20)
         "--rate",
         "1M",
         "--training",
@@ -177,7 +177,7 @@ def test_blind_finds_rate_and_channel_in_a_passband_wav(rng, tmp_path):
     )
     received = shift(
         Resampler(8 * 2411 / 48000).process(
-            chanest.multipath(sent, 8 * 2411, [(0, 0), (830, 4, 60)])[0]
+            chanest.multipath(sent, 8 * 2411, [(0, 0), (620, 4, 60)])[0]
         ),
         9000 / 48000,
     ).real
@@ -188,7 +188,7 @@ def test_blind_finds_rate_and_channel_in_a_passband_wav(rng, tmp_path):
     )
     found = flow.summary("blind", tmp_path / "a.wav", "--plot", tmp_path / "a.png")
     assert found["symbol_rate"] == pytest.approx(2411, rel=1e-4) and (tmp_path / "a.png").exists()
-    np.testing.assert_allclose(np.diff(paths(found), axis=0), [(830, -4)], rtol=0.2)
+    np.testing.assert_allclose(np.diff(paths(found), axis=0), [(620, -4)], rtol=0.2)
 
 
 def test_blind_with_an_induced_scheme(rng, tmp_path):

@@ -69,6 +69,7 @@ def test_zeros_give_no_tag():
 def test_echo_at_5_us_reads_5_us(rng):
     stream, _ = framed(rng, PN511, 1)
     received = chanest.multipath(np.repeat(stream, 2), 4e6, [(0, 0), (5, 6, 70)])
+    received += noise(rng, received.size, 0.2)  # with none, (20) says that signs can hide an echo
     (found,) = flow.run(
         chanest.delta_correlator_sink(PN511, 4e6, sps=2), received, ports=["cir"]
     ).estimates

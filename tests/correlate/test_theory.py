@@ -48,7 +48,7 @@ def _rough_estimate(rng, channel):
     training = chanest.m_sequence(511)
     received = np.convolve(framed(rng, training, 1)[0], channel)
     (found,) = chanest.find_training(
-        received + noise(rng, len(received), 0.02), training, precursors=4
+        received + noise(rng, len(received), 0.3), training, precursors=4
     )
     return found.taps[0]
 

@@ -69,8 +69,11 @@ def test_rates_offsets_crystals_and_dc(rate, offset, ppm):
 
 @pytest.mark.parametrize("method", ["correlation", "ls", "ablue", "blue"])
 @pytest.mark.parametrize("refine", [True, False])
-def test_an_echo_reads_at_its_delay(method, refine):
-    sent, signal = carrier(14)
+def test_an_echo_reads_at_its_delay(rng, method, refine):
+    sent = carrier(14)[0].copy()
+    # Stealing flags that never change are not the zero-mean data that the estimators assume.
+    sent[:, 1:7, [60, 87]] = rng.integers(0, 2, (14, 6, 2))
+    signal = np.pad(simulate.modulate(sent), 40)
     _, errors, _, estimates = receive(
         simulate.receive(signal, [(0, 0), (14.77, 3)], 30), sent, method=method, refine=refine
     )

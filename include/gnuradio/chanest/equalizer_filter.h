@@ -10,7 +10,8 @@ namespace gr::chanest
  *
  * One stream an antenna in, one symbol for each \p sps samples out, with the equaliser's delay
  * taken out. Until the first taps come, the first antenna passes through. Where new taps begin, an
- * "origin" tag holds the output item that corresponds to their CIR's sample.
+ * "origin" tag holds the output item that corresponds to their CIR's sample. Port "ended" carries
+ * no messages, only the scheduler's word to its subscribers that the stream is over.
  */
 class CHANEST_API equalizer_filter : public queued_block<gr_complex>
 {

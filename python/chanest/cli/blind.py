@@ -10,7 +10,7 @@ from ..chanest_python import CyclicCorrelator
 from ..cyclo.blocks import BatchIdentifier
 from ..cyclo.identify import METHODS, BlindEstimate, Identifier
 from ..cyclo.schemes import FractionalSampling, Modulation, Repetition, Scheme
-from ..cyclo.symbol_rate import CyclicSpectrum, cyclic_spectrum
+from ..cyclo.symbol_rate import LEAST_SPS, CyclicSpectrum, cyclic_spectrum
 from . import options
 from .diagnose import diagnose
 from .inputs import Input
@@ -89,9 +89,8 @@ def run(args: argparse.Namespace) -> Summary:
         )
 
     sps = scheme.period if isinstance(scheme, FractionalSampling) else 1
-    checks.within(
-        "the samples a symbol that --symbol-rate gives", source.rate / symbol_rate, 1, 1e4
-    )
+    ratio, least = source.rate / symbol_rate, min(sps, LEAST_SPS)
+    checks.within("the samples a symbol that --symbol-rate gives", ratio, least, 1e4)
     interval = checks.whole("--interval", args.interval, 1024, 10**9) * sps
     expected = (source.sources[0].length or np.inf) * sps * symbol_rate / source.rate
     blind = _Kernel(BatchIdentifier(identifier, int(np.clip(1.02 * expected, 1024, interval))))

@@ -26,7 +26,7 @@ def diagnose(
         tolerance: the factor by which that measure may be off.
     """
     samples, likelier = source.head(), source.sources[0].likelier_format
-    if source.samples == 0 and len(samples) == 0:
+    if source.is_empty:
         return [f"{source.name} is empty. Check the program that recorded it."]
     if likelier:
         return [f"The samples look like {likelier.name}. Try --format {likelier.name}."]

@@ -65,6 +65,11 @@ class Input:
     def is_real(self) -> bool:
         return self.sources[0].is_real
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether reading has given no sample so far."""
+        return not (self.samples or self._peeked)
+
     def head(self) -> np.ndarray:
         """The first antenna's first samples, not counting silence, as far as they have been read."""
         return self._head

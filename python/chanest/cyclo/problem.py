@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .schemes import Modulation, Scheme
+from .ceiling import SpectrumCeiling
+from .schemes import FractionalSampling, Modulation, Scheme
 from .statistics import Statistics
 from .subspace import factor_channel, noise_subspace
 
@@ -32,8 +33,10 @@ def source_correlations(
     scheme: Scheme, cycles: tuple[float, ...], max_lag: int, colour: np.ndarray
 ) -> np.ndarray:
     """Those of the sequence v that enters the channel."""
-    weights = np.r_[np.conj(colour[::-1]), 1, colour]
-    return np.tensordot(weights, _source_parts(scheme, cycles, max_lag, len(colour)), 1)
+    parts = _source_parts(scheme, cycles, max_lag, len(colour))
+    if not len(colour):
+        return parts[0]
+    return np.tensordot(np.concatenate([np.conj(colour[::-1]), [1], colour]), parts, 1)
 
 
 @lru_cache(maxsize=64)
@@ -48,11 +51,15 @@ def _through(
     guess: Guess, cycles: np.ndarray, source: np.ndarray, max_lag: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """R[τ] = Σ h[k] conj(h[l]) exp(-2πj α (l + origin)) r[τ - k + l], and its two derivatives."""
-    k, lags = np.arange(len(guess.taps)), np.arange(-max_lag, max_lag + 1)
-    spread = source[:, source.shape[1] // 2 + lags[:, None, None] - k[:, None] + k]
+    k, lags = np.arange(len(guess.taps)), np.arange(2 * max_lag + 1)
     turning = np.exp(-2j * np.pi * np.outer(cycles, k + guess.origin))
-    by_taps = (spread @ (turning * guess.taps.conj())[:, None, :, None])[..., 0]
-    by_conjugates = (guess.taps @ spread) * turning[:, None]
+    # Each derivative is one sum over the taps, seen at a lag that moves with the other index.
+    around = source.shape[1] // 2 - max_lag - k[-1] + np.arange(len(lags) + k[-1])
+    windows = source[:, around[:, None] + k]
+    over_l = (windows @ (turning * guess.taps.conj())[..., None])[..., 0]
+    over_k = windows @ guess.taps[::-1]
+    by_taps = over_l[:, lags[:, None] + k[::-1]]
+    by_conjugates = over_k[:, lags[:, None] + k] * turning[:, None]
     return by_taps @ guess.taps, by_taps, by_conjugates
 
 
@@ -71,6 +78,10 @@ class Problem:
         self.whiteners = np.array([self._whitener(cycle) for cycle in self.cycles])
         self.target = self.whiten(self.measured)
         self.scatter = self.whiten(statistics.scatter()[:, 1:] / self.power)
+        self._ceiling = None
+        if isinstance(scheme, FractionalSampling):
+            variance = 2 * np.sum(self.scatter**2) / len(self.target)
+            self._ceiling = SpectrumCeiling(self.autocorrelation, variance)
 
     def _whitener(self, cycle: float) -> np.ndarray:
         lags = np.arange(-self.max_lag, self.max_lag + 1)
@@ -88,27 +99,44 @@ class Problem:
 
     def evaluate(self, guess: Guess, free_colour: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The whitened correlations, and their derivatives by the parameters of `moved`."""
+        value, slopes = self._correlations(guess, self.cycles, free_colour)
+        return self.whiten(value), self.whiten(slopes).T
+
+    def _correlations(
+        self, guess: Guess, cycles: np.ndarray, free_colour: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         reach, memory = self.max_lag + len(guess.taps), len(guess.colour)
-        source = source_correlations(self.scheme, tuple(self.cycles), reach, guess.colour)
-        value, by_taps, by_conjugates = _through(guess, self.cycles, source, self.max_lag)
-        slopes = [*np.moveaxis(by_taps + by_conjugates, -1, 0)]
-        slopes += [*np.moveaxis(1j * (by_taps - by_conjugates), -1, 0)]
+        source = source_correlations(self.scheme, tuple(cycles), reach, guess.colour)
+        value, by_taps, by_conjugates = _through(guess, cycles, source, self.max_lag)
         free_origin = isinstance(self.scheme, Modulation)  # the others' origin is a whole sample
-        slopes.append(-2j * np.pi * self.cycles[:, None] * value * free_origin)
-        parts = _source_parts(self.scheme, tuple(self.cycles), reach, memory)
+        slopes = [
+            (by_taps + by_conjugates).transpose(2, 0, 1),
+            1j * (by_taps - by_conjugates).transpose(2, 0, 1),
+            [-2j * np.pi * cycles[:, None] * value * free_origin],
+        ]
+        parts = _source_parts(self.scheme, tuple(cycles), reach, memory)
         for m in range(1, memory + 1):
             later, earlier = (
-                _through(guess, self.cycles, parts[memory + sign * m], self.max_lag)[0]
+                _through(guess, cycles, parts[memory + sign * m], self.max_lag)[0]
                 for sign in (1, -1)
             )
-            slopes += [free_colour * (later + earlier), free_colour * 1j * (later - earlier)]
-        return self.whiten(value), self.whiten(np.array(slopes)).T
+            slopes.append([free_colour * (later + earlier), free_colour * 1j * (later - earlier)])
+        return value, np.concatenate(slopes)
+
+    def _misfit(self, guess: Guess, free_colour: bool) -> tuple[np.ndarray, np.ndarray]:
+        """What is left of the measurements, and the model's derivatives."""
+        value, slopes = self.evaluate(guess, free_colour)
+        if not self._ceiling:
+            return self.target - value, slopes
+        own, own_slopes = self._correlations(guess, np.zeros(1), free_colour)
+        excess, excess_slopes = self._ceiling.excess(own[0], own_slopes[:, 0])
+        return np.concatenate([self.target - value, -excess]), np.vstack([slopes, excess_slopes])
 
     @staticmethod
     def moved(guess: Guess, step: np.ndarray) -> Guess:
-        real, imag, origin, colour = np.split(step, np.cumsum([len(guess.taps)] * 2 + [1]))
-        taps = guess.taps + real + 1j * imag
-        return Guess(taps, guess.origin + origin[0], guess.colour + colour[::2] + 1j * colour[1::2])
+        size = len(guess.taps)
+        taps, colour = guess.taps + step[:size] + 1j * step[size : 2 * size], step[2 * size + 1 :]
+        return Guess(taps, guess.origin + step[2 * size], guess.colour + colour.view(complex))
 
     def signal_share(self, guess: Guess) -> float:
         """Of the received power, what the symbols bring through this channel."""
@@ -123,17 +151,17 @@ class Problem:
 
     def refined(self, guess: Guess, free_colour: bool = True) -> tuple[Guess, float]:
         """Levenberg-Marquardt from a guess: the nearest minimum, and its cost."""
-        value, slopes = self.evaluate(guess, free_colour)
-        cost, damping = np.sum((self.target - value) ** 2), 1e-4
+        left, slopes = self._misfit(guess, free_colour)
+        cost, damping = left @ left, 1e-4
         for _ in range(MAX_STEPS):
             normal = slopes.T @ slopes
             damped = normal + damping * (normal.diagonal().mean() + 1e-300) * np.eye(len(normal))
-            trial = self.moved(guess, np.linalg.solve(damped, slopes.T @ (self.target - value)))
-            trial_value, trial_slopes = self.evaluate(trial, free_colour)
-            trial_cost = np.sum((self.target - trial_value) ** 2)
+            trial = self.moved(guess, np.linalg.solve(damped, slopes.T @ left))
+            trial_left, trial_slopes = self._misfit(trial, free_colour)
+            trial_cost = trial_left @ trial_left
             settled = abs(cost - trial_cost) <= 3e-4 * cost
             if trial_cost < cost:
-                guess, value, slopes, cost = trial, trial_value, trial_slopes, trial_cost
+                guess, left, slopes, cost = trial, trial_left, trial_slopes, trial_cost
                 damping = max(damping / 10, 1e-13)
             else:
                 damping *= 8

@@ -75,6 +75,9 @@ def best_fit(
             starts += problem.colour_blind_guesses(degree, memory)[:3]
         else:
             starts += problem.subspace_guesses(degree, padded)[:4]
+        if memory == 1:  # the colour passes for part of the channel, which leaves false minima
+            for tint in 0.35 * 1j ** np.arange(4):
+                starts += problem.subspace_guesses(degree, np.array([tint]))[:2]
         coloured = _from_starts(problem, starts, True)
         if coloured.cost < min(fit.cost - 2 * memory * PARAMETER_COST * fit.unit, fit.cost / 2):
             fit = coloured

@@ -12,6 +12,7 @@ from ..spectrum import occupied_band, power_spectrum, running_median
 
 CLEAR = 4.0  # a cycle must stand this many times above the cyclic spectrum around it
 LAGS = 6
+LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
 MOST_SAMPLES = 2**20
 
 
@@ -53,7 +54,8 @@ def cyclic_spectrum(
     strength = power / (around + 1e-6 * around.max() + 1e-300)
 
     cycles = np.arange(size // 2) / size / step
-    allowed = np.flatnonzero((cycles > 0.25 * width) & (cycles < 1.25 * width))[:-1]
+    highest = min(1.25 * width, 1 / LEAST_SPS)
+    allowed = np.flatnonzero((cycles > 0.25 * width) & (cycles < highest))[:-1]
     rate = None
     if (
         len(allowed)

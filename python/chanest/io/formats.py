@@ -116,7 +116,7 @@ def bits_per_byte(data: bytes, candidate: SampleFormat) -> float:
 
 def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat | None:
     """A raw format that explains the bytes clearly better than the declared one, or than none."""
-    if len(data) < 1024 or len(set(data[:65536])) < 3:
+    if len(data) < 1024 or len(set(data[:65536])) <= 4:  # one value over and over has no format
         return None
     costs = {each: bits_per_byte(data, each) for each in RAW.values()}
     best = min(costs, key=costs.__getitem__)
