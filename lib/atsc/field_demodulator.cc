@@ -77,7 +77,7 @@ field_demodulator::summary field_demodulator::demodulate(front_end& input, int s
     turbo_equalizer& equalizer = choose_equalizer();
     const int longest = (equalizer.symbols() - 2 * equalizer.guard()) / segment_symbols;
     const int blocks = (segments + longest - 1) / longest;
-    double noise = 0;
+    double noise = 0, measured = 0;
     for (int block = 0; block < blocks; block++) {
         const int from = block * segments / blocks, to = (block + 1) * segments / blocks;
         int first = ((from + to) * segment_symbols - equalizer.symbols()) / 2;
@@ -91,13 +91,16 @@ field_demodulator::summary field_demodulator::demodulate(front_end& input, int s
         }
         if (block == 0)
             note_estimate();
-        noise += outcome.noise / blocks;
+        if (block == 0 || !runs_out(input, equalizer, first)) {
+            noise += outcome.noise;
+            measured++;
+        }
     }
     d_at = d_at.after(field_symbols);
     d_tracked -= field_symbols;
     d_field ^= 1;
     recentre();
-    return {float(symbol_energy / noise), d_unsound < 3};
+    return {float(symbol_energy * measured / noise), d_unsound < 3};
 }
 
 bool field_demodulator::runs_out(const front_end& input, const turbo_equalizer& equalizer,

@@ -42,27 +42,32 @@ void remove_pilot(Eigen::VectorXcf& symbols)
     }
 }
 
-constexpr int line_bins = 1024; // of the transform across segments
-
-//! For each frequency, the power that a match has at most slips of the clock: that of a tone.
-Eigen::ArrayXf tone_power(const Eigen::ArrayXXcf& match, const fourier& transform)
+//! A tone comes back in every segment as a sync does, and would pass for one.
+void remove_tones(Eigen::VectorXcf& symbols)
 {
-    aligned<gr_complex> series(line_bins), bins(line_bins);
-    Eigen::ArrayXXf power(match.rows(), line_bins);
-    for (int lag = 0; lag < match.rows(); lag++) {
-        std::copy(match.row(lag).begin(), match.row(lag).end(), series.begin());
-        transform.forward(series, bins);
-        power.row(lag) = Eigen::ArrayXcf::Map(bins.data(), line_bins).abs2();
+    constexpr int size = 4096, apart = 12;
+    const fourier transform(size);
+    aligned<gr_complex> time(size), bins(size);
+    auto spectrum = Eigen::ArrayXcf::Map(bins.data(), size);
+    const auto load = [&](int start) {
+        const int count = std::min<int>(size, symbols.size() - start);
+        std::fill(std::copy_n(&symbols[start], count, time.begin()), time.end(), 0);
+        transform.forward(time, bins);
+        return count;
+    };
+    Eigen::ArrayXf power = Eigen::ArrayXf::Zero(size), kept(size);
+    for (int start = 0; start < symbols.size(); start += size) {
+        load(start);
+        power += spectrum.abs2();
     }
-    constexpr int moved = farthest_clock * segment_symbols * band_edge * line_bins + 2; // by a slope
-    Eigen::ArrayXf tones = Eigen::ArrayXf::Zero(line_bins);
-    for (int bin = 0; bin < line_bins; bin++) {
-        float *first = &power(0, bin), *median = first + power.rows() / 2;
-        std::nth_element(first, median, first + power.rows());
-        for (int near = bin - moved; near <= bin + moved; near++)
-            tones[modulo(near, line_bins)] = std::max(tones[modulo(near, line_bins)], *median);
+    for (int k = 0; k < size; k++)
+        kept[k] = power[k] < 2 * std::max(power[modulo(k - apart, size)], power[(k + apart) % size]);
+    for (int start = 0; start < symbols.size(); start += size) {
+        const int count = load(start);
+        spectrum *= kept / size;
+        transform.inverse(bins, time);
+        std::copy_n(time.begin(), count, &symbols[start]);
     }
-    return tones;
 }
 
 } // namespace
@@ -185,19 +190,18 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     const int segments = std::min<double>(data_segments, left / segment_symbols - 2);
     if (segments < 16)
         return {};
-    constexpr int drift = farthest_clock * data_segments * segment_symbols + 2,
-                  lags = 2 * drift + 1;
+    const int drift = farthest_clock * segments * segment_symbols + 2, lags = 2 * drift + 1;
 
     // Each segment's match with the sync, at each slip of the clock.
-    constexpr int size = line_bins;
+    constexpr int size = 1024;
     const fourier transform(size);
     aligned<gr_complex> series(size), bins(size);
     std::vector<Eigen::ArrayXXcf> matches;
     for (int antenna = 0; antenna < input.store.antennas(); antenna++) {
         Eigen::VectorXcf symbols =
             input.read_symbols(antenna, at, -reach, (segments + 3) * segment_symbols);
-        remove_pilot(symbols);
         symbols.stableNormalize();
+        remove_tones(symbols);
         const Eigen::VectorXcf wanted = rough_channel(symbols);
         Eigen::ArrayXXcf& match = matches.emplace_back(Eigen::ArrayXXcf::Zero(lags, segments));
         for (int tap = 0; tap < wanted.size(); tap++)
@@ -213,7 +217,7 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     }
 
     // Add them up along each slope, at each frequency.
-    const int slopes = 4 * int(farthest_clock * segments * segment_symbols) + 5;
+    const int slopes = 4 * drift - 3;
     const auto slope_of = [&](double index) { return (index - slopes / 2) / 2 / segments; };
     Eigen::ArrayXXf power = Eigen::ArrayXXf::Zero(size, slopes);
     for (const Eigen::ArrayXXcf& match : matches)
@@ -229,12 +233,8 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
             transform.forward(series, bins);
             power.col(index) += Eigen::ArrayXcf::Map(bins.data(), size).abs2();
         }
-    Eigen::ArrayXf floor = Eigen::ArrayXf::Zero(size);
-    for (const Eigen::ArrayXXcf& match : matches)
-        floor += tone_power(match, transform);
-    floor = floor.max(power.mean());
     int bin, index;
-    if (!((power.middleCols(1, slopes - 2).colwise() / floor).maxCoeff(&bin, &index) > confirming))
+    if (!(power.middleCols(1, slopes - 2).maxCoeff(&bin, &index) > confirming * power.mean()))
         return {};
     index++;
     const auto height = [&](int b, int i) { return std::sqrt(power(modulo(b, size), i)); };

@@ -69,7 +69,7 @@ def test_demodulator_feeds_gr_dtv_s_decoders_across_a_gap():
     status = pmt.to_python(store.get_message(store.num_messages() - 2))
     assert (
         status["locked"]
-        and status["mer_db"] > 17
+        and 14.5 < status["mer_db"] < status["snr_db"] == pytest.approx(21, abs=1)
         and status["packets_good"] > 1500
         and demodulator.gaps() == 1
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest.atsc import simulate
-from gnuradio.chanest.atsc.standard import FIELD_SYMBOLS, SYMBOL_RATE
+from gnuradio.chanest.atsc.standard import FIELD_SYMBOLS, SYMBOL_RATE, field_sync, vsb_pulse
 from gnuradio.chanest.spectrum import shift
 from signals import decibels, noise, pushed
 
@@ -123,11 +123,20 @@ def test_paths_that_trade_places_cost_no_packets():
     ] == pytest.approx([0, 7.3], abs=0.06)
 
 
+def error_with_perfect_tuning_db(rng, method, truth):
+    sync, errors = field_sync(1), []
+    for before, after in rng.choice(np.arange(-7, 8, 2), (4, 2, 639)):
+        window = np.convolve(np.r_[before, sync, after] + 1.25, truth, "valid")
+        window += noise(rng, len(window), np.var(window) / 10**2.5)
+        known = sync, 152, 487, method, vsb_pulse(np.arange(-20, 21)), 21, 15
+        errors.append(chanest.blind_error(chanest.estimate_channel(window, *known, mean=1.25), truth))
+    return decibels(np.mean(errors))
+
+
 @pytest.mark.parametrize(
-    ("refine", "method", "limit_db"),
-    [(True, "ablue", -30), (False, "ablue", -14), (False, "blue", -18), (False, "ls", -10)],
+    ("refine", "method"), [(True, "ablue"), (False, "ablue"), (False, "blue"), (False, "ls")]
 )
-def test_the_cir_is_the_channel_s(refine, method, limit_db):
+def test_the_cir_is_the_channel_s(rng, refine, method):
     _, estimates, status = receive(
         1e-6 * recorded("brazil-b", 25, clock_ppm=-60), method=method, refine=refine
     )
@@ -135,11 +144,14 @@ def test_the_cir_is_the_channel_s(refine, method, limit_db):
     assert last.delays[0] < -10e-6 and last.delays[-1] > 42e-6 and last.method.startswith(method)
     late = (last.sample + last.fraction) / (1 - 60e-6) - 4 * FIELD_SAMPLES
     truth = simulate.true_taps("brazil-b", last.delays + late / 6.25e6)
+    limit_db = -30 if refine else error_with_perfect_tuning_db(rng, method, truth) + 2
     assert decibels(chanest.blind_error(last.taps[0], truth)) < limit_db
     assert status["snr_db"] == pytest.approx(25, abs=1)
 
 
-def test_noise_gives_nothing(rng):
+@pytest.mark.parametrize("tone", [0, 1])
+def test_noise_and_tones_give_nothing(rng, tone):
     receiver = chanest.AtscReceiver(6.25e6)
-    assert pushed(receiver, noise(rng, 800_000)[None]) == (b"", [])
+    samples = noise(rng, 800_000) + shift(np.full(800_000, tone + 0j), 0.1234)
+    assert pushed(receiver, samples[None]) == (b"", [])
     assert np.isnan(receiver.status()["pilot_hz"])

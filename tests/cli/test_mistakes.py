@@ -65,10 +65,10 @@ def test_a_wrong_rate_is_named(files, command, name, declared, words):
 
 def test_off_centre_and_clipped(files, tmp_path):
     shift(np.fromfile(files / "atsc10.cf32", np.complex64), 0.15).tofile(tmp_path / "a.cf32")
-    assert (
-        "--offset 1.5"
-        in flow.command("atsc", tmp_path / "a.cf32", "--rate", "10M", status=1).stderr
-    )
+    hint = flow.command("atsc", tmp_path / "a.cf32", "--rate", "10M", status=1).stderr
+    offset = hint.split("Try --offset ")[1].strip(".\n")
+    found = flow.summary("atsc", tmp_path / "a.cf32", "--rate", "10M", "--offset", offset)
+    assert found["packets_good"] > 1100
     (tmp_path / "b.cs16").write_bytes(
         RAW["cs16"].encode(9 * np.fromfile(files / "noise.cf32", np.complex64))
     )

@@ -43,8 +43,9 @@ def test_stored_estimators_match_their_twins(case):
     model, windows, _ = case
     a = twins.design_matrix(model.training, model.taps, model.mean)
     assumed = [model.assumed_channel], [model.assumed_noise(17)]
+    centred = a - a.mean(axis=0) * (model.mean != 0)
     expected = {
-        ("correlation", False): windows @ a.conj() / np.linalg.norm(a[:, 0]) ** 2,
+        ("correlation", False): windows @ centred.conj() / np.linalg.norm(centred[:, 0]) ** 2,
         ("ls", False): np.linalg.lstsq(a, windows.T, rcond=None)[0].T,
         ("ablue", False): np.vstack([twins.blue(model, [row], *assumed) for row in windows]),
         ("ablue", True): twins.blue(model, windows, *(each * len(windows) for each in assumed)),

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> Summary:
 
         savemat(
             args.output,
-            {name: records[name] for name in records.dtype.names or ()},
+            {name: np.array(records[name]) for name in records.dtype.names or ()},
             appendmat=False,
             oned_as="column",
         )

@@ -126,6 +126,11 @@ def _from_starts(problem: Problem, starts: list[Guess], free_colour: bool) -> Fi
             if cost > 0.8 * before:
                 break
 
+    # An all-pass filter on the symbols changes no statistic; only the degree speaks against it.
+    if isinstance(problem.scheme, FractionalSampling):
+        found += [problem.refined(each, free_colour) for each in _smeared(guess, problem.scheme.q)]
+        guess, cost = min(found, key=cost_of)
+
     # With the origin unknown, a channel with a small tap at one end fits nearly as well a tap
     # later or earlier, and each such delay is a minimum of its own.
     size = len(guess.taps)
@@ -165,6 +170,13 @@ def _mirrored(guess: Guess, cycle: float) -> list[Guess]:
             taps = np.poly(np.where(moved, turning / zeros.conj(), zeros))
             guesses.append(replace(guess, taps=np.pad(taps, (len(guess.taps) - len(taps), 0)) + 0j))
     return guesses
+
+
+def _smeared(guess: Guess, q: int) -> list[Guess]:
+    """The channel behind symbol-spaced filters that are all-pass to the first order."""
+    later, earlier = (_shifted(guess, by, len(guess.taps)).taps for by in (q, -q))
+    shares = 0.3 * 1j ** np.arange(4) if len(guess.taps) > 3 * q else []
+    return [replace(guess, taps=guess.taps + a * later - np.conj(a) * earlier) for a in shares]
 
 
 def _shifted(guess: Guess, later: int, size: int) -> Guess:

@@ -10,7 +10,7 @@ import numpy as np
 from ..chanest_python import Resampler
 from ..spectrum import occupied_band, power_spectrum, running_median
 
-CLEAR = 4.0  # a cycle must stand this many times above the cyclic spectrum around it
+FALSE_CYCLE = 1e-3  # the chance that noise gives a symbol rate
 LAGS = 6
 LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
 MOST_SAMPLES = 2**20
@@ -57,10 +57,8 @@ def cyclic_spectrum(
     highest = min(1.25 * width, 1 / LEAST_SPS)
     allowed = np.flatnonzero((cycles > 0.25 * width) & (cycles < highest))[:-1]
     rate = None
-    if (
-        len(allowed)
-        and strength[peak := allowed[np.argmax(strength[allowed])]] > CLEAR + np.log(size) / 2
-    ):
+    clear = np.log2(size / 2 / FALSE_CYCLE)  # near the band's width, the lags all say the same
+    if len(allowed) and strength[peak := allowed[np.argmax(strength[allowed])]] > clear:
         before, top, after = np.sqrt(power[peak - 1 : peak + 2])
         shift = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-300), -0.5, 0.5)
         rate = float((peak + shift) / size / step)

@@ -49,6 +49,8 @@ def objection(problem: Problem, fit: Fit, error_db: float) -> str:
             "the condition of Table IV fails, or is within the noise of failing: the channel has "
             "zeros that the cycles turn onto each other"
         )
+    if fit.cost > 0.8 * problem.target @ problem.target:
+        return f"no channel of degree {degree} explains the cycles: noise alone, or another scheme"
     if error_db <= USELESS_DB:
         return ""
     if fit.rival_distance > 0.1:

@@ -15,7 +15,8 @@ def stored_estimator(model: Model, method: str, snr_db: float, joined: int = 1) 
     """Correlation (36), LS (37) or a-BLUE: (52), or (49) for `joined` antennas."""
     mean = None
     if method == "correlation":
-        weights = model.design.conj().T / np.sum(np.abs(model.design[:, 0]) ** 2)
+        columns = model.design - (model.design[:, 0].mean() if model.mean else 0)  # deaf to a pilot
+        weights = columns.conj().T / np.sum(np.abs(columns[:, 0]) ** 2)
         each = _stored(model, weights, bias=weights @ model.design.copy() - np.eye(model.taps))
     elif method == "ls":
         each = _stored(model, _unbiased(model.correlate(model.design), model.design))

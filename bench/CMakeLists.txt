@@ -1,0 +1,2 @@
+add_executable(correlator_kernels correlator_kernels.cc)
+target_link_libraries(correlator_kernels PRIVATE gnuradio-chanest gnuradio::gnuradio-filter)

@@ -1,0 +1,41 @@
+"""The stock receivers as programs, from a cf32 file to a file. They load nothing of ours."""
+
+import sys
+import time
+
+from gnuradio import blocks, gr
+
+
+def gr_dtv(recording: str, output: str, rate: str) -> None:
+    from gnuradio import dtv
+
+    graph, sink = gr.top_block(), blocks.file_sink(1, output)
+    graph.connect(blocks.file_source(8, recording), dtv.atsc_rx(float(rate), 1.5), sink)
+    graph.run()
+    sink.close()
+
+
+def gr_gsm(recording: str, output: str, rate: str, frequency: str = "0") -> None:
+    """With a frequency, its loop for the crystal's error runs too; without one it does better."""
+    from gnuradio import gsm
+
+    tuned = float(frequency) or 940e6
+    graph, receiver, sink = gr.top_block(), gsm.receiver(4, [0], []), gsm.burst_file_sink(output)
+    front = gsm.gsm_input(ppm=0, osr=4, fc=tuned, samp_rate_in=float(rate))
+    graph.connect(blocks.file_source(8, recording), front, receiver)
+    graph.msg_connect(receiver, "C0", sink, "in")
+    if float(frequency):
+        loop = gsm.clock_offset_control(tuned, float(rate))
+        graph.msg_connect(receiver, "measurements", loop, "measurements")
+        graph.msg_connect(loop, "ctrl", front, "ctrl_in")
+    graph.start()
+    taken = -1
+    while taken < (taken := receiver.nitems_read(0)):  # with the loop, run() would not return
+        time.sleep(0.3)
+    graph.stop()
+    graph.wait()
+
+
+if __name__ == "__main__":
+    gr.logging().set_default_level(gr.log_levels.err)
+    {"gr-dtv": gr_dtv, "gr-gsm": gr_gsm}[sys.argv[1]](*sys.argv[2:])

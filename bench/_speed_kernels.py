@@ -1,0 +1,111 @@
+"""Each kernel and block beside its peer. A race yields rows of name, peer and the two times."""
+
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pywt
+import twins
+from flow import BUILD
+from gnuradio import blocks, chanest, digital, gr
+from gnuradio.chanest.estimate.blue import blue_step
+from gnuradio.chanest.estimate.estimator import window_estimator
+from gnuradio.chanest.estimate.model import Model
+from gnuradio.chanest.simulate.blind_paper import FRACTIONAL_CHANNEL
+from signals import blind_signal, error_ratio, noise, vsb_taps, vsb_window
+
+Row = tuple[str, str, float, float]
+
+
+def race(*runners: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The least CPU time of each, taking turns."""
+
+    def cpu_seconds(runner: Callable[[], object]) -> float:
+        start = time.process_time()
+        runner()
+        return time.process_time() - start
+
+    return np.min([[cpu_seconds(each) for each in runners] for _ in range(rounds)], 0).tolist()
+
+
+def stream(make: Callable[[], gr.basic_block], samples: np.ndarray, count: int) -> Callable:
+    """A run of a whole flowgraph: the samples over and over, the block, and a sink if need be."""
+    source = blocks.vector_source_c(samples, True)
+
+    def run() -> None:
+        graph, block = gr.top_block(), make()
+        sinks = [blocks.null_sink(8)] if block.output_signature().max_streams() else []
+        graph.connect(source, blocks.head(8, count), block, *sinks)
+        graph.run()
+
+    return run
+
+
+def correlator() -> Iterator[Row]:
+    times = subprocess.check_output(BUILD / "bench/correlator_kernels").split()[-2:]
+    yield "real δ kernel, 511 symbols", "`kernel::fft_filter_fff`", *map(float, times)
+
+    training, samples = chanest.m_sequence(511), noise(np.random.default_rng(1), 2**16)
+    samples[1000:1511] += training
+    makers = (
+        lambda: chanest.delta_correlator_sink(training),
+        lambda: digital.corr_est_cc(training + 0j, 1, 0, 0.5),
+    )
+    times = race(*(stream(make, samples, 2**25) for make in makers), rounds=5)
+    yield "complex δ sink, whole flowgraph", "`corr_est_cc`", *times
+
+
+def estimators() -> Iterator[Row]:
+    model, taps = Model(**chanest.preset("atsc1").arguments), vsb_taps()
+    window = vsb_window(np.random.default_rng(1), taps, 28)
+
+    def many(method: str) -> Callable:
+        kernel, samples = window_estimator(model, method), window.astype(np.complex64)
+        return lambda: [kernel.estimate(samples) for _ in range(100)]
+
+    yield "100 a-BLUE estimates, ATSC", "LS", *race(many("ablue"), many("ls"), rounds=25)
+
+    runners = (
+        lambda: blue_step(model, window[0], taps[0], 0.1)[0],
+        lambda: twins.blue(model, window, taps, [0.1]),
+    )
+    difference = 10 * np.log10(error_ratio(*(run() for run in runners)))
+    yield "a BLUE iteration, ATSC", f"dense NumPy ({difference:.0f} dB apart)", *race(*runners)
+
+
+def blind() -> Iterator[Row]:
+    scheme, count, interval = chanest.FractionalSampling(3), 6 * 10**7, 6 * 10**6
+    samples = blind_signal(np.random.default_rng(1), FRACTIONAL_CHANNEL, scheme, 3 * 10**5)
+    samples = samples[:600_000].astype(np.complex64)
+
+    def with_numpy() -> None:
+        """The correlations alone, at cycles 0 and 1/3; those at -1/3 are their mirror image."""
+        turning = np.exp(2j * np.pi * (np.arange(len(samples)) % 3) / 3).astype(np.complex64)
+        for _ in range(count // len(samples)):
+            for turned in samples, samples * turning:
+                for lag in range(9):
+                    np.mean(samples[lag:] * turned[: len(samples) - lag].conj())
+                    np.mean(samples[: len(samples) - lag] * turned[lag:].conj())
+
+    ours = stream(lambda: chanest.blind_identifier(8, scheme, interval=interval), samples, count)
+    times = race(ours, with_numpy, rounds=3)
+    yield f"blind identifier, degree 8: {count / times[0] / 1e6:.0f} MS/s", "NumPy", *times
+
+
+def haar() -> Iterator[Row]:
+    values = np.random.default_rng(1).standard_normal(2**22, np.float32)
+    for size in 8, 64, 1024:
+        rows = values.reshape(-1, size)
+        edges = 2 ** np.arange(size.bit_length() - 1)
+        levels = [np.ascontiguousarray(each) for each in np.hsplit(rows, edges)]
+        ours, theirs, copy = race(
+            lambda rows=rows: chanest.inverse_haar(rows),
+            lambda levels=levels: pywt.waverec(levels, "haar"),
+            rows.copy,
+        )
+        name = f"`inverse_haar`, N = {size} ({ours / copy:.1f} times a copy's time)"
+        yield name, "`pywt.waverec`", ours, theirs
+
+
+RACES = correlator, estimators, blind, haar
