@@ -3,11 +3,12 @@
 import subprocess
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 import pywt
 import twins
-from flow import BUILD
+from flow import BUILD, wait_until
 from gnuradio import blocks, chanest, digital, gr
 from gnuradio.chanest.estimate.blue import blue_step
 from gnuradio.chanest.estimate.estimator import window_estimator
@@ -29,17 +30,28 @@ def race(*runners: Callable[[], object], rounds: int = 7) -> list[float]:
     return np.min([[cpu_seconds(each) for each in runners] for _ in range(rounds)], 0).tolist()
 
 
-def stream(make: Callable[[], gr.basic_block], samples: np.ndarray, count: int) -> Callable:
-    """A run of a whole flowgraph: the samples over and over, the block, and a sink if need be."""
+def block_seconds(block: gr.basic_block, samples: np.ndarray, count: int, buffer: int = 0) -> float:
+    """The CPU time of a block's own thread for `count` samples, once it has settled."""
+    graph, name = gr.top_block(), block.name()[:12]
+    sinks = [blocks.null_sink(8)] if block.output_signature().max_streams() else []
     source = blocks.vector_source_c(samples, True)
+    if buffer:
+        source.set_min_output_buffer(buffer)
+        block.set_min_output_buffer(buffer)
+    graph.connect(source, block, *sinks)
 
-    def run() -> None:
-        graph, block = gr.top_block(), make()
-        sinks = [blocks.null_sink(8)] if block.output_signature().max_streams() else []
-        graph.connect(source, blocks.head(8, count), block, *sinks)
-        graph.run()
+    def progress_at(samples: int) -> np.ndarray:
+        wait_until(lambda: block.nitems_read(0) > samples)
+        threads = Path("/proc/self/task").iterdir()
+        (thread,) = (each for each in threads if (each / "comm").read_text().startswith(name))
+        return np.array([int((thread / "schedstat").read_text().split()[0]), block.nitems_read(0)])
 
-    return run
+    graph.start()
+    settled = progress_at(count // 8)
+    nanoseconds, taken = progress_at(settled[1] + count) - settled
+    graph.stop()
+    graph.wait()
+    return nanoseconds * 1e-9 * count / taken
 
 
 def correlator() -> Iterator[Row]:
@@ -52,8 +64,9 @@ def correlator() -> Iterator[Row]:
         lambda: chanest.delta_correlator_sink(training),
         lambda: digital.corr_est_cc(training + 0j, 1, 0, 0.5),
     )
-    times = race(*(stream(make, samples, 2**25) for make in makers), rounds=5)
-    yield "complex δ sink, whole flowgraph", "`corr_est_cc`", *times
+    for name, buffer in ("usual buffers", 0), ("buffers of 65,536", 2**16):
+        rounds = [[block_seconds(make(), samples, 2**25, buffer) for make in makers] for _ in range(7)]
+        yield f"complex δ sink, {name}", "`corr_est_cc`", *np.min(rounds, 0)
 
 
 def estimators() -> Iterator[Row]:
@@ -75,22 +88,25 @@ def estimators() -> Iterator[Row]:
 
 
 def blind() -> Iterator[Row]:
-    scheme, count, interval = chanest.FractionalSampling(3), 6 * 10**7, 6 * 10**6
-    samples = blind_signal(np.random.default_rng(1), FRACTIONAL_CHANNEL, scheme, 3 * 10**5)
-    samples = samples[:600_000].astype(np.complex64)
+    scheme, count, interval = chanest.FractionalSampling(3), 6 * 10**7, 10**6
+    samples = blind_signal(np.random.default_rng(1), FRACTIONAL_CHANNEL, scheme, 2_001_000)
+    samples = samples[:6_000_000].astype(np.complex64)
 
     def with_numpy() -> None:
         """The correlations alone, at cycles 0 and 1/3; those at -1/3 are their mirror image."""
-        turning = np.exp(2j * np.pi * (np.arange(len(samples)) % 3) / 3).astype(np.complex64)
-        for _ in range(count // len(samples)):
-            for turned in samples, samples * turning:
-                for lag in range(9):
-                    np.mean(samples[lag:] * turned[: len(samples) - lag].conj())
-                    np.mean(samples[: len(samples) - lag] * turned[lag:].conj())
+        turning = np.exp(2j * np.pi * (np.arange(60_000) % 3) / 3).astype(np.complex64)
+        for x in [*samples.reshape(-1, len(turning))] * (count // len(samples)):
+            for turned in x.conj(), (x * turning).conj():
+                for lag in range(-8, 9):
+                    np.mean(x[8 + lag : len(x) - 8 + lag] * turned[8:-8])
 
-    ours = stream(lambda: chanest.blind_identifier(8, scheme, interval=interval), samples, count)
-    times = race(ours, with_numpy, rounds=3)
-    yield f"blind identifier, degree 8: {count / times[0] / 1e6:.0f} MS/s", "NumPy", *times
+    (theirs,) = race(with_numpy, rounds=3)
+    for symbols, correlation in ("white symbols", [1]), ("colour unknown", None):
+        options = {"interval": interval, "symbol_correlation": correlation}
+        made = (chanest.blind_identifier(8, scheme, **options) for _ in range(5))
+        ours = min(block_seconds(each, samples, count) for each in made)
+        name = f"blind identifier, degree 8, {symbols}: {count / ours / 1e6:.0f} MS/s"
+        yield name, "NumPy", ours, theirs
 
 
 def haar() -> Iterator[Row]:

@@ -3,6 +3,8 @@
 #include "atsc/spectrum_math.h"
 #include "core/numbers.h"
 
+#include <future>
+
 namespace gr::chanest::kernel::atsc
 {
 namespace
@@ -44,7 +46,7 @@ std::optional<Eigen::ArrayXf> clear_wobble(const channel_error& error)
 } // namespace
 
 field_demodulator::field_demodulator(const atsc_settings& settings)
-    : d_settings(settings), d_equalizers(std::size(geometries))
+    : d_settings(settings), d_equalizers(2 * std::size(geometries))
 {
 }
 
@@ -55,110 +57,135 @@ void field_demodulator::start(const sync_estimator::start& from)
     d_field = from.field;
     d_gain = from.gain;
     d_tracked = d_unsound = 0;
-    d_may_rest = false;
+    d_calm = false;
 }
 
-turbo_equalizer& field_demodulator::choose_equalizer()
+turbo_equalizer& field_demodulator::equalizer(size_t geometry, int lane)
 {
-    for (size_t i = 0;; i++) {
-        if (!d_equalizers[i])
-            d_equalizers[i] =
-                std::make_unique<turbo_equalizer>(geometries[i].symbols, geometries[i].guard,
-                                                  d_settings.antennas, d_settings.field_syncs);
-        if (i + 1 == d_equalizers.size() ||
-            d_equalizers[i]->edge_error(d_tracker->state()) < tolerable_edge)
-            return *d_equalizers[i];
-    }
+    auto& made = d_equalizers[2 * geometry + lane];
+    if (!made)
+        made = std::make_unique<turbo_equalizer>(geometries[geometry].symbols,
+                                                 geometries[geometry].guard, d_settings.antennas,
+                                                 d_settings.field_syncs);
+    return *made;
 }
 
-field_demodulator::summary field_demodulator::demodulate(front_end& input, int segments,
+size_t field_demodulator::choose_geometry()
+{
+    size_t chosen = 0;
+    while (chosen + 1 < std::size(geometries) &&
+           !(equalizer(chosen, 0).edge_error(d_tracker->state()) < tolerable_edge))
+        chosen++;
+    return chosen;
+}
+
+field_demodulator::summary field_demodulator::demodulate(const front_end& input, int segments,
                                                          const segment_handler& handler)
 {
-    turbo_equalizer& equalizer = choose_equalizer();
-    const int longest = (equalizer.symbols() - 2 * equalizer.guard()) / segment_symbols;
+    const size_t geometry = choose_geometry();
+    const auto [symbols, guard] = geometries[geometry];
+    const int longest = (symbols - 2 * guard) / segment_symbols;
     const int blocks = (segments + longest - 1) / longest;
     double noise = 0, measured = 0;
-    for (int block = 0; block < blocks; block++) {
-        const int from = block * segments / blocks, to = (block + 1) * segments / blocks;
-        int first = ((from + to) * segment_symbols - equalizer.symbols()) / 2;
-        const int spare = first + equalizer.symbols() - equalizer.guard() - to * segment_symbols;
-        if (runs_out(input, equalizer, first))
-            first -= spare / 8 * 8;
-        const auto outcome = demodulate_block(input, equalizer, first);
-        for (int segment = std::max(from, 1); segment < to; segment++) {
-            const int at = segment * segment_symbols - first;
-            handler(segment - 1, equalizer.levels() + at, equalizer.likeliest() + at);
+    bool followed = false;
+    for (int index = 0; index < blocks;) {
+        // A still channel need only be measured in every other block, so two can run side by side.
+        std::vector<block> batch;
+        for (int lane = 0; lane <= d_calm && index < blocks; lane++, index++)
+            batch.push_back(plan(input, equalizer(geometry, lane), index * segments / blocks,
+                                 (index + 1) * segments / blocks));
+        std::future<void> beside;
+        if (batch.size() == 2)
+            beside = std::async(std::launch::async, [&] { equalise(input, batch[0], false); });
+        equalise(input, batch.back(), true);
+        if (beside.valid())
+            beside.get();
+
+        for (const block& each : batch) {
+            const auto& outcome = each.outcome;
+            d_unsound = outcome.doubt < sound_doubt && outcome.noise < sound_noise ? 0
+                                                                                   : d_unsound + !each.cut;
+            for (int segment = std::max(each.from, 1); segment < each.to; segment++) {
+                const int at = segment * segment_symbols - each.first;
+                handler(segment - 1, each.equalizer.levels() + at, each.equalizer.likeliest() + at);
+            }
+            if (each.from == 0 || !each.cut) {
+                noise += outcome.noise;
+                measured++;
+            }
         }
-        if (block == 0)
+        followed = track(batch.back());
+        if (batch[0].from == 0)
             note_estimate();
-        if (block == 0 || !runs_out(input, equalizer, first)) {
-            noise += outcome.noise;
-            measured++;
-        }
     }
     d_at = d_at.after(field_symbols);
     d_tracked -= field_symbols;
     d_field ^= 1;
     recentre();
-    return {float(symbol_energy * measured / noise), d_unsound < 3};
+    return {float(symbol_energy * measured / noise), d_unsound < 3, followed};
 }
 
-bool field_demodulator::runs_out(const front_end& input, const turbo_equalizer& equalizer,
-                                 int first) const
+field_demodulator::block field_demodulator::plan(const front_end& input, turbo_equalizer& equalizer,
+                                                 int from, int to)
 {
-    return d_at.after(first + equalizer.symbols()).position > input.store.end();
-}
-
-turbo_equalizer::outcome field_demodulator::demodulate_block(front_end& input,
-                                                             turbo_equalizer& equalizer, int first)
-{
-    const int middle = first + equalizer.symbols() / 2, samples = samples_of(equalizer.symbols());
+    const auto runs_out = [&](int first) {
+        return d_at.after(first + equalizer.symbols()).position > input.store.end();
+    };
+    int first = ((from + to) * segment_symbols - equalizer.symbols()) / 2;
+    const int spare = first + equalizer.symbols() - equalizer.guard() - to * segment_symbols;
+    if (runs_out(first))
+        first -= spare / 8 * 8;
+    const int middle = first + equalizer.symbols() / 2;
     d_tracker->advance(middle - std::exchange(d_tracked, middle));
+    return {equalizer, from, to, first, runs_out(first), d_tracker->state(), {}, {}};
+}
+
+void field_demodulator::equalise(const front_end& input, block& job, bool for_tracker) const
+{
+    turbo_equalizer& equalizer = job.equalizer;
+    const int samples = samples_of(equalizer.symbols());
     for (int antenna = 0; antenna < d_settings.antennas; antenna++) {
         float* values = floats(equalizer.samples(antenna));
-        input.read_samples(antenna, d_at.after(first), samples, equalizer.samples(antenna));
+        input.read_samples(antenna, d_at.after(job.first), samples, equalizer.samples(antenna));
         blend(d_gain, values, 0, values, 2 * samples, values);
     }
-    equalizer.load({first, equalizer.symbols(), equalizer.guard(), d_field});
+    equalizer.load({job.first, equalizer.symbols(), equalizer.guard(), d_field});
 
-    channel_state channel = d_tracker->state();
-    turbo_equalizer::outcome outcome;
-    channel_error error;
     for (int attempt = 1;; attempt++) {
-        equalizer.set_channel(channel);
-        outcome = equalizer.equalise();
-        // Samples missing at the end of a run would pass for a change in the channel.
-        if (runs_out(input, equalizer, first) ||
-            (outcome.sure && attempt == 1 && std::exchange(d_may_rest, false)))
-            return outcome;
-        error = equalizer.measure();
+        equalizer.set_channel(job.channel);
+        job.outcome = equalizer.equalise();
+        if (job.cut || (job.outcome.sure && !for_tracker))
+            return;
+        job.error = equalizer.measure();
         // When the signal is simply too weak, more tries only cost time.
-        if (outcome.sure || attempt == (d_unsound < 2 ? most_tries : 2) ||
-            !is_usable(error, channel))
-            break;
-        const auto clear = channel_tracker::clear_part(error);
-        const auto wobble = clear_wobble(error);
+        if (job.outcome.sure || attempt == (d_unsound < 2 ? most_tries : 2) ||
+            !is_usable(job.error, job.channel))
+            return;
+        const auto clear = channel_tracker::clear_part(job.error);
+        const auto wobble = clear_wobble(job.error);
         if (!clear && !wobble)
-            break;
+            return;
         if (clear)
-            channel.taps += *clear;
+            job.channel.taps += *clear;
         if (wobble)
             equalizer.straighten(*wobble);
     }
+}
 
-    d_unsound = outcome.doubt < sound_doubt && outcome.noise < sound_noise ? 0 : d_unsound + 1;
-    if (!(outcome.noise < usable_noise) || !is_usable(error, channel))
-        return outcome;
-
-    const auto fix = d_tracker->update(channel.taps + error.taps, error);
-    d_may_rest = outcome.sure && fix.calm;
+bool field_demodulator::track(const block& job)
+{
+    d_calm = false;
+    if (job.cut || !(job.outcome.noise < usable_noise) || !is_usable(job.error, job.channel))
+        return false;
+    const auto fix = d_tracker->update(job.channel.taps + job.error.taps, job.error);
+    d_calm = fix.calm;
     const double sign = d_at.inverted ? -1 : 1;
-    tuning at_middle = d_at.after(middle + fix.delay);
+    tuning at_middle = d_at.after(d_tracked + fix.delay);
     at_middle.phase += sign * fix.phase;
     at_middle.frequency += sign * fix.frequency / d_at.step;
     at_middle.step *= 1 + fix.stretch;
-    d_at = at_middle.after(-middle);
-    return outcome;
+    d_at = at_middle.after(-d_tracked);
+    return true;
 }
 
 void field_demodulator::note_estimate()

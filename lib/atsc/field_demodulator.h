@@ -23,11 +23,12 @@ public:
 
     struct summary {
         float mer;
-        bool held; //!< whether the decisions were still sound at the field's end
+        bool sound;    //!< whether the decisions still were at the field's end
+        bool followed; //!< whether they were at least good enough for the tracker
     };
 
     //! Demodulate the first \p segments of a field, counting the sync, and move on to the next.
-    summary demodulate(front_end& input, int segments, const segment_handler& handler);
+    summary demodulate(const front_end& input, int segments, const segment_handler& handler);
 
     const tuning& at() const { return d_at; } //!< the start of the field to come
     int field() const { return d_field; }
@@ -37,22 +38,33 @@ public:
     cir take_estimate() { return std::move(d_estimate); }
 
 private:
-    turbo_equalizer& choose_equalizer();
-    turbo_equalizer::outcome demodulate_block(front_end& input, turbo_equalizer& equalizer,
-                                              int first);
-    bool runs_out(const front_end& input, const turbo_equalizer& equalizer, int first) const;
+    struct block {
+        turbo_equalizer& equalizer;
+        int from, to; //!< the segments that it is for
+        int first;    //!< symbol, from the field's start
+        bool cut;     //!< the run ends inside it, which would pass for a change in the channel
+        channel_state channel;
+        turbo_equalizer::outcome outcome;
+        channel_error error;
+    };
+
+    turbo_equalizer& equalizer(size_t geometry, int lane);
+    size_t choose_geometry();
+    block plan(const front_end& input, turbo_equalizer& equalizer, int from, int to);
+    void equalise(const front_end& input, block& job, bool for_tracker) const;
+    bool track(const block& job); //!< whether the block could be used
     void note_estimate();
     void recentre();
 
     atsc_settings d_settings;
-    std::vector<std::unique_ptr<turbo_equalizer>> d_equalizers; //!< by block length; made on demand
+    std::vector<std::unique_ptr<turbo_equalizer>> d_equalizers; //!< two of each size, on demand
     std::optional<channel_tracker> d_tracker;
     tap_converter d_converter;
     tuning d_at;
     int d_field = 0;
     int d_tracked = 0;       //!< the symbol of this field that the tracker's prediction is for
     int d_unsound = 0;       //!< blocks since the last one whose decisions were sound
-    bool d_may_rest = false; //!< a still channel need only be measured in every other block
+    bool d_calm = false; //!< the channel is still, and the tuning steady
     float d_gain = 1;
     cir d_estimate;
 };

@@ -27,14 +27,14 @@ front_end::front_end(double sample_rate, int antennas)
 {
 }
 
-void front_end::read_samples(int antenna, const tuning& at, size_t count, gr_complex* out)
+void front_end::read_samples(int antenna, const tuning& at, size_t count, gr_complex* out) const
 {
     tuning samples = at;
     samples.step *= symbols_a_sample;
     d_flat.read(store, antenna, samples, count, out);
 }
 
-Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int first, size_t count)
+Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int first, size_t count) const
 {
     Eigen::VectorXcf symbols(count);
     d_matched.read(store, antenna, at.after(first), count, symbols.data());

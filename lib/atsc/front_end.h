@@ -20,10 +20,10 @@ public:
     int reach() const { return d_matched.reach(); }
 
     //! Five samples for each eight symbols from \p at on, centred, with the noise left white.
-    void read_samples(int antenna, const tuning& at, size_t count, gr_complex* out);
+    void read_samples(int antenna, const tuning& at, size_t count, gr_complex* out) const;
 
     //! A sample a symbol, from symbol \p first on, behind the matched filter; pilot at 0 Hz.
-    Eigen::VectorXcf read_symbols(int antenna, const tuning& at, int first, size_t count);
+    Eigen::VectorXcf read_symbols(int antenna, const tuning& at, int first, size_t count) const;
 
 private:
     interpolator d_flat, d_matched;

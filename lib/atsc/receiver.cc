@@ -61,7 +61,7 @@ public:
         d_input.store.restart();
         d_packets.restart();
         d_search = d_input.store.end();
-        d_searches = 0;
+        d_searches = d_poor_fields = 0;
         d_expected.reset();
         if (std::exchange(status.locked, false))
             output.reports.push_back(status);
@@ -138,7 +138,9 @@ private:
             });
         report_field(at, field, summary.mer);
         d_expected = d_demodulator.at().position;
-        if (summary.held)
+        // A fresh start may mend poor decisions. If two have not, the signal is just too weak.
+        d_poor_fields = summary.sound ? 0 : d_poor_fields + 1;
+        if (summary.sound || (summary.followed && d_poor_fields > 2 && d_poor_fields % 4))
             d_hint = d_demodulator.at();
         else
             search_from(at.after(2 * segment_symbols).position);
@@ -181,7 +183,7 @@ private:
     packet_decoder d_packets;
     const double d_step; //!< samples a symbol, with a true clock
     double d_search = 0; //!< where the next search begins
-    uint64_t d_searches = 0;
+    uint64_t d_searches = 0, d_poor_fields = 0;
     std::optional<tuning> d_hint;
     std::optional<double> d_expected; //!< where the next field would start had nothing been lost
     bool d_verified = false;          //!< the field to come was found by a search

@@ -12,7 +12,7 @@ namespace
 constexpr int span = atsc_precursors + atsc_postcursors + 1;
 
 //! Symbols around a field sync, less their mean over a longer stretch, which is the pilot.
-Eigen::VectorXcf read_without_pilot(front_end& input, int antenna, const tuning& at, int first,
+Eigen::VectorXcf read_without_pilot(const front_end& input, int antenna, const tuning& at, int first,
                                     int count)
 {
     const Eigen::VectorXcf wide = input.read_symbols(antenna, at, first, count + 8192);
@@ -41,7 +41,7 @@ int reference_for(const Eigen::ArrayXf& profile, int strongest)
 
 sync_estimator::sync_estimator(const atsc_settings& settings) : d_settings(settings) {}
 
-Eigen::ArrayXXcf sync_estimator::correlate(front_end& input, const tuning& at, int field, int first,
+Eigen::ArrayXXcf sync_estimator::correlate(const front_end& input, const tuning& at, int field, int first,
                                            int count) const
 {
     const Eigen::VectorXcf training =
@@ -58,7 +58,7 @@ Eigen::ArrayXXcf sync_estimator::correlate(front_end& input, const tuning& at, i
     return taps;
 }
 
-cir sync_estimator::estimate(front_end& input, const tuning& at, int field) const
+cir sync_estimator::estimate(const front_end& input, const tuning& at, int field) const
 {
     const window_estimator& estimator = *d_settings.estimators[field];
     Eigen::MatrixXcf windows(estimator.window(), d_settings.antennas);
@@ -67,7 +67,7 @@ cir sync_estimator::estimate(front_end& input, const tuning& at, int field) cons
     return estimator.estimate(windows.data(), windows.cols());
 }
 
-sync_estimator::start sync_estimator::begin(front_end& input, const tuning& strongest)
+sync_estimator::start sync_estimator::begin(const front_end& input, const tuning& strongest)
 {
     const auto profile_of = [&](int field) -> Eigen::ArrayXf {
         return correlate(input, strongest, field, -span, 2 * span + 1).abs2().rowwise().sum();
@@ -107,7 +107,7 @@ sync_estimator::start sync_estimator::begin(front_end& input, const tuning& stro
     return result;
 }
 
-bool sync_estimator::is_present(front_end& input, const tuning& at, int field,
+bool sync_estimator::is_present(const front_end& input, const tuning& at, int field,
                                 const tap_array& taps)
 {
     const Eigen::ArrayXXcf seen = correlate(input, at, field, -atsc_precursors, span);

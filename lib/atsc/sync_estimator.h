@@ -23,16 +23,16 @@ public:
     };
 
     //! Everything needed to begin receiving, given the strongest path.
-    start begin(front_end& input, const tuning& strongest);
+    start begin(const front_end& input, const tuning& strongest);
 
     //! The chosen estimator's own CIR, in symbols.
-    cir estimate(front_end& input, const tuning& at, int field) const;
+    cir estimate(const front_end& input, const tuning& at, int field) const;
 
     //! Whether this field sync has come through about this channel.
-    bool is_present(front_end& input, const tuning& at, int field, const tap_array& taps);
+    bool is_present(const front_end& input, const tuning& at, int field, const tap_array& taps);
 
 private:
-    Eigen::ArrayXXcf correlate(front_end& input, const tuning& at, int field, int first,
+    Eigen::ArrayXXcf correlate(const front_end& input, const tuning& at, int field, int first,
                                int count) const;
 
     atsc_settings d_settings;

@@ -80,7 +80,7 @@ sync_finder::sync_finder(const atsc_settings& settings)
 {
 }
 
-std::optional<tuning> sync_finder::find(front_end& input, double position,
+std::optional<tuning> sync_finder::find(const front_end& input, double position,
                                         const std::optional<tuning>& hint, bool thorough)
 {
     const auto from_here = [position](tuning at) {
@@ -99,7 +99,7 @@ std::optional<tuning> sync_finder::find(front_end& input, double position,
     return found;
 }
 
-std::optional<tuning> sync_finder::find_pilot(front_end& input, const tuning& nominal)
+std::optional<tuning> sync_finder::find_pilot(const front_end& input, const tuning& nominal)
 {
     constexpr int size = 1 << 16, length = size / 2;
     constexpr double bin_hz = symbol_rate / symbols_a_sample / size;
@@ -132,7 +132,7 @@ std::optional<tuning> sync_finder::find_pilot(front_end& input, const tuning& no
     return found;
 }
 
-std::optional<tuning> sync_finder::try_carriers(front_end& input, const tuning& centre,
+std::optional<tuning> sync_finder::try_carriers(const front_end& input, const tuning& centre,
                                                 int each_side)
 {
     constexpr int length = field_symbols + 2 * training_symbols;
@@ -184,7 +184,7 @@ Eigen::VectorXcf sync_finder::rough_channel(const Eigen::VectorXcf& samples) con
     return shaped.stableNormalized();
 }
 
-std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
+std::optional<tuning> sync_finder::confirm(const front_end& input, const tuning& at)
 {
     const double left = (input.store.end() - at.position) / at.step;
     const int segments = std::min<double>(data_segments, left / segment_symbols - 2);
@@ -200,7 +200,7 @@ std::optional<tuning> sync_finder::confirm(front_end& input, const tuning& at)
     for (int antenna = 0; antenna < input.store.antennas(); antenna++) {
         Eigen::VectorXcf symbols =
             input.read_symbols(antenna, at, -reach, (segments + 3) * segment_symbols);
-        symbols.stableNormalize();
+        symbols *= float(1 / std::sqrt(energy(symbols.data(), symbols.size()) + 1e-60));
         remove_tones(symbols);
         const Eigen::VectorXcf wanted = rough_channel(symbols);
         Eigen::ArrayXXcf& match = matches.emplace_back(Eigen::ArrayXXcf::Zero(lags, segments));

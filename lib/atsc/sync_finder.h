@@ -29,7 +29,7 @@ public:
      * \param thorough whether to try the comb, which takes longer than the samples last
      * \return the tuning at the sync's first symbol on the strongest path
      */
-    std::optional<tuning> find(front_end& input, double position, const std::optional<tuning>& hint,
+    std::optional<tuning> find(const front_end& input, double position, const std::optional<tuning>& hint,
                                bool thorough);
 
     //! The pilot that the last search saw, in Hz from the channel's centre, or NaN.
@@ -41,9 +41,9 @@ private:
         float strength;
     };
 
-    std::optional<tuning> find_pilot(front_end& input, const tuning& nominal);
-    std::optional<tuning> try_carriers(front_end& input, const tuning& centre, int each_side);
-    std::optional<tuning> confirm(front_end& input, const tuning& at);
+    std::optional<tuning> find_pilot(const front_end& input, const tuning& nominal);
+    std::optional<tuning> try_carriers(const front_end& input, const tuning& centre, int each_side);
+    std::optional<tuning> confirm(const front_end& input, const tuning& at);
     Eigen::VectorXcf rough_channel(const Eigen::VectorXcf& samples) const;
 
     double d_rate;

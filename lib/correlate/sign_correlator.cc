@@ -7,7 +7,8 @@
 // A tile of 8 R lags is packed so that bit b of byte n is sample n + b R. The next symbol is then
 // `sps` bytes on, with no shifting of bits, and each bit of a vector belongs to a lag of its own.
 // The counts are taken down the columns with carry-save adders (the Harley-Seal population count),
-// at five logic operations a vector, or two with AVX-512.
+// at five logic operations a vector, or two with AVX-512. Three symbols in a row have only eight
+// patterns of signs, so each pattern's count is taken once, and its two digits stand for them.
 #include <gnuradio/chanest/kernel/sign_correlator.h>
 
 #include "core/numbers.h"
@@ -26,6 +27,7 @@ namespace gr::chanest::kernel::HWY_NAMESPACE
 namespace hn = hwy::HWY_NAMESPACE;
 using words = hn::ScalableTag<uint64_t>;
 using bits = hn::Vec<words>;
+using plane_lists = sign_correlator::plane_lists;
 
 void pack_planes(const int8_t* HWY_RESTRICT signs, size_t row, size_t length,
                  uint8_t* HWY_RESTRICT above, uint8_t* HWY_RESTRICT below,
@@ -51,6 +53,34 @@ HWY_INLINE bits load_bits(const uint8_t* bytes)
     return hn::BitCast(words(), hn::LoadU(words(), reinterpret_cast<const uint64_t*>(bytes)));
 }
 
+HWY_INLINE void store_bits(bits values, uint8_t* bytes)
+{
+    hn::StoreU(values, words(), reinterpret_cast<uint64_t*>(bytes));
+}
+
+//! Add a and b to a digit, and return the carry.
+HWY_INLINE bits add_two(bits a, bits b, bits& digit)
+{
+    const bits odd = hn::Xor(a, b), carry = hn::OrAnd(hn::And(a, b), odd, digit);
+    digit = hn::Xor(odd, digit);
+    return carry;
+}
+
+//! From the first two planes, the two digits of the agreements with each pattern of three signs.
+void count_triples(const uint8_t* planes, size_t plane_bytes, size_t sps, size_t length,
+                   uint8_t* digits)
+{
+    for (int pattern = 0; pattern < 8; pattern++, digits += 2 * plane_bytes) {
+        const auto plane = [&](int k) { return planes + (pattern >> k & 1) * plane_bytes + k * sps; };
+        for (size_t n = 0; n < length; n += 8 * hn::Lanes(words())) {
+            bits ones = load_bits(plane(0) + n);
+            const bits twos = add_two(load_bits(plane(1) + n), load_bits(plane(2) + n), ones);
+            store_bits(ones, digits + n);
+            store_bits(twos, digits + plane_bytes + n);
+        }
+    }
+}
+
 //! Add 2^Levels planes to a counter's lowest `Levels` digits, and return the carry out of them.
 template <int Levels>
 HWY_INLINE bits add_planes(const uint8_t* planes, const uint32_t* offsets, bits* digits)
@@ -60,26 +90,24 @@ HWY_INLINE bits add_planes(const uint8_t* planes, const uint32_t* offsets, bits*
     } else {
         const bits a = add_planes<Levels - 1>(planes, offsets, digits);
         const bits b = add_planes<Levels - 1>(planes, offsets + (1 << (Levels - 1)), digits);
-        const bits c = digits[Levels - 1], odd = hn::Xor(a, b);
-        digits[Levels - 1] = hn::Xor(odd, c);
-        return hn::OrAnd(hn::And(a, b), odd, c);
+        return add_two(a, b, digits[Levels - 1]);
     }
 }
 
 //! Add planes 2^Levels at a time while that many are left, and the rest in smaller groups.
-template <int Levels>
+template <int Levels, int Digits>
 HWY_INLINE void add_all(const uint8_t* planes, const uint32_t* offsets, size_t count, bits* digits)
 {
     for (; count >= (1 << Levels); count -= 1 << Levels, offsets += 1 << Levels) {
         bits carry = add_planes<Levels>(planes, offsets, digits);
-        for (int digit = Levels; digit < 8; digit++) {
+        for (int digit = Levels; digit < Digits; digit++) {
             const bits next = hn::And(digits[digit], carry);
             digits[digit] = hn::Xor(digits[digit], carry);
             carry = next;
         }
     }
     if constexpr (Levels > 0)
-        add_all<Levels - 1>(planes, offsets, count, digits);
+        add_all<Levels - 1, Digits>(planes, offsets, count, digits);
 }
 
 //! One of the three stages that transpose the 8 by 8 bits held in a byte of eight vectors.
@@ -96,28 +124,51 @@ HWY_INLINE void exchange_bits(bits* rows, uint64_t mask)
     }
 }
 
-//! totals[i] += weight * (how many of the planes at `offsets` have lag i's bit set)
-void add_counts(const uint8_t* planes, const std::vector<uint32_t>& offsets, size_t row,
-                size_t lags, int weight, uint8_t* HWY_RESTRICT counts, int32_t* HWY_RESTRICT totals)
+//! From eight digits of a vector's counters to one byte for each lag.
+HWY_INLINE void store_bytes(bits* digits, size_t row, uint8_t* bytes)
 {
-    constexpr size_t batch = 255; // what a byte can count
-    for (size_t done = 0; done < offsets.size(); done += batch) {
-        const size_t count = std::min(batch, offsets.size() - done);
-        for (size_t n = 0; n < row; n += 8 * hn::Lanes(words())) {
-            bits digits[8];
-            for (bits& digit : digits)
-                digit = hn::Zero(words());
-            add_all<5>(planes + n, offsets.data() + done, count, digits);
-            exchange_bits<1>(digits, 0x5555555555555555);
-            exchange_bits<2>(digits, 0x3333333333333333);
-            exchange_bits<4>(digits, 0x0f0f0f0f0f0f0f0f);
-            for (int bit = 0; bit < 8; bit++)
-                hn::StoreU(digits[bit], words(),
-                           reinterpret_cast<uint64_t*>(counts + n + bit * row));
-        }
-        for (size_t i = 0; i < lags; i++)
-            totals[i] += int16_t(int16_t(weight) * counts[i]);
+    exchange_bits<1>(digits, 0x5555555555555555);
+    exchange_bits<2>(digits, 0x3333333333333333);
+    exchange_bits<4>(digits, 0x0f0f0f0f0f0f0f0f);
+    for (int bit = 0; bit < 8; bit++)
+        store_bits(digits[bit], bytes + bit * row);
+}
+
+template <int Digits>
+void count_planes(const uint8_t* planes, const plane_lists& lists, size_t row, uint8_t* low,
+                  uint8_t* high)
+{
+    for (size_t n = 0; n < row; n += 8 * hn::Lanes(words())) {
+        bits digits[16];
+        for (bits& digit : digits)
+            digit = hn::Zero(words());
+        add_all<5, Digits>(planes + n, lists.ones.data(), lists.ones.size(), digits);
+        add_all<5, Digits - 1>(planes + n, lists.twos.data(), lists.twos.size(), digits + 1);
+        store_bytes(digits, row, low + n);
+        store_bytes(digits + 8, row, high + n);
     }
+}
+
+//! Count each lag's bits in the planes listed: 8 rows of low bytes, then as many of high ones.
+void count_bits(const uint8_t* planes, const plane_lists& lists, size_t row, uint8_t* counts)
+{
+    const size_t most = lists.ones.size() + 2 * lists.twos.size();
+    (most < 1 << 10 ? count_planes<10> : count_planes<16>)(planes, lists, row, counts,
+                                                           counts + 8 * row);
+}
+
+void take_unused(const uint8_t* HWY_RESTRICT counts, size_t row, size_t lags,
+                 int32_t* HWY_RESTRICT terms)
+{
+    for (size_t i = 0; i < lags; i++)
+        terms[i] -= uint16_t(counts[i + 8 * row] << 8 | counts[i]);
+}
+
+void form_sums(const uint8_t* HWY_RESTRICT counts, size_t row, size_t lags,
+               const int32_t* HWY_RESTRICT terms, int32_t* HWY_RESTRICT sums)
+{
+    for (size_t i = 0; i < lags; i++)
+        sums[i] = 2 * uint16_t(counts[i + 8 * row] << 8 | counts[i]) - terms[i];
 }
 
 //! terms[i] = how many of signs[i + k sps], k < symbols, are not zero
@@ -127,9 +178,14 @@ void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, 
     // After a first stretch, each lag follows from the one 32 symbols back, a vector at a time.
     const size_t width = symbols * sps, stride = 32 * sps;
     for (size_t i = 0; i < std::min(sps, lags); i++) {
-        terms[i] = 0;
-        for (size_t k = 0; k < width; k += sps)
-            terms[i] += signs[i + k] & 1;
+        uint16_t first = 0;
+        if (sps == 1) // the same sum, which the compiler can then vectorise
+            for (size_t k = 0; k < symbols; k++)
+                first += signs[k] & 1;
+        else
+            for (size_t k = i; k < width; k += sps)
+                first += signs[k] & 1;
+        terms[i] = first;
     }
     for (size_t i = 0; i + sps < std::min(stride, lags); i++)
         terms[i + sps] = terms[i] + (signs[i + width] & 1) - (signs[i] & 1);
@@ -150,18 +206,9 @@ void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, 
             change += by_4[i + 4 * k * sps];
         by_32[i] = change;
     }
-    for (size_t start = 0; start + stride < lags; start += stride) {
-        const int32_t* HWY_RESTRICT before = terms + start;
-        int32_t* HWY_RESTRICT after = terms + start + stride;
-        for (size_t i = 0; i < std::min(stride, lags - stride - start); i++)
-            after[i] = before[i] + by_32[start + i];
-    }
-}
-
-void negate_into(const int32_t* HWY_RESTRICT in, size_t count, int32_t* HWY_RESTRICT out)
-{
-    for (size_t i = 0; i < count; i++)
-        out[i] = -in[i];
+#pragma GCC ivdep // no vector is as long as the stride
+    for (size_t i = 0; i < lags - stride; i++)
+        terms[i + stride] = terms[i] + by_32[i];
 }
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
@@ -172,9 +219,11 @@ namespace gr::chanest::kernel
 {
 
 HWY_EXPORT(pack_planes);
-HWY_EXPORT(add_counts);
+HWY_EXPORT(count_triples);
+HWY_EXPORT(count_bits);
+HWY_EXPORT(take_unused);
 HWY_EXPORT(count_window);
-HWY_EXPORT(negate_into);
+HWY_EXPORT(form_sums);
 
 namespace
 {
@@ -188,31 +237,47 @@ sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
       d_span((d_symbols - 1) * sps + 1),
       d_plane_bytes(round_up(longest_row + d_span - 1, widest_vector)),
       d_tile(7 * longest_row + d_plane_bytes),
-      d_planes(3 * d_plane_bytes),
-      d_counts(8 * longest_row),
+      d_counts(16 * longest_row),
       d_scratch(16 * longest_row)
 {
+    const bool triples_pay = d_plane_bytes < 8 * d_symbols;
+    d_planes.resize((triples_pay ? 3 + 16 : 3) * d_plane_bytes);
+    const auto at = [&](size_t plane, size_t k) { return plane * d_plane_bytes + k * sps; };
     for (size_t k = 0; k < d_symbols; k++) {
-        const size_t plane = training[k] > 0 ? 0 : training[k] < 0 ? 1 : 2;
-        (training[k] ? d_agreeing : d_unused).push_back(plane * d_plane_bytes + k * sps);
+        const int8_t* next = &training[k];
+        if (!next[0]) {
+            d_unused.ones.push_back(at(2, k));
+        } else if (triples_pay && k + 2 < d_symbols && next[1] && next[2]) {
+            const int pattern = (next[0] < 0) + 2 * (next[1] < 0) + 4 * (next[2] < 0);
+            d_agreeing.ones.push_back(at(3 + 2 * pattern, k));
+            d_agreeing.twos.push_back(at(4 + 2 * pattern, k));
+            k += 2;
+        } else {
+            d_agreeing.ones.push_back(at(next[0] < 0, k));
+        }
     }
 }
 
 void sign_correlator::correlate(const int8_t* signs, size_t lags, int32_t* sums, int32_t* terms)
 {
-    uint8_t* planes = d_planes.data();
+    uint8_t *planes = d_planes.data(), *counts = d_counts.data();
     for (size_t done = 0; done < lags; done += 8 * longest_row) {
         const size_t count = std::min(8 * longest_row, lags - done);
-        const size_t row = round_up((count + 7) / 8, widest_vector);
+        const size_t row = round_up((count + 7) / 8, widest_vector), length = row + d_span - 1;
         std::copy_n(signs + done, count + d_span - 1, d_tile.data()); // packing reads whole rows
-        HWY_DYNAMIC_DISPATCH(pack_planes)(d_tile.data(), row, row + d_span - 1, planes,
+        HWY_DYNAMIC_DISPATCH(pack_planes)(d_tile.data(), row, length, planes,
                                           planes + d_plane_bytes, planes + 2 * d_plane_bytes);
+        if (!d_agreeing.twos.empty())
+            HWY_DYNAMIC_DISPATCH(count_triples)(planes, d_plane_bytes, d_sps, length - 2 * d_sps,
+                                                planes + 3 * d_plane_bytes);
         HWY_DYNAMIC_DISPATCH(count_window)(d_tile.data(), d_symbols, d_sps, count, d_scratch.data(),
                                            terms + done);
-        const auto add = HWY_DYNAMIC_DISPATCH(add_counts);
-        add(planes, d_unused, row, count, -1, d_counts.data(), terms + done);
-        HWY_DYNAMIC_DISPATCH(negate_into)(terms + done, count, sums + done);
-        add(planes, d_agreeing, row, count, 2, d_counts.data(), sums + done);
+        if (!d_unused.ones.empty()) {
+            HWY_DYNAMIC_DISPATCH(count_bits)(planes, d_unused, row, counts);
+            HWY_DYNAMIC_DISPATCH(take_unused)(counts, row, count, terms + done);
+        }
+        HWY_DYNAMIC_DISPATCH(count_bits)(planes, d_agreeing, row, counts);
+        HWY_DYNAMIC_DISPATCH(form_sums)(counts, row, count, terms + done, sums + done);
     }
 }
 

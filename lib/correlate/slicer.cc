@@ -35,17 +35,29 @@ float mean_magnitude(const float* HWY_RESTRICT values, size_t count)
     return count ? sum / count : 0;
 }
 
-void slice(const float* HWY_RESTRICT values, size_t samples, float delta,
-           int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
+void slice_values(const float* HWY_RESTRICT values, size_t count, float delta,
+                  int8_t* HWY_RESTRICT signs)
 {
-    if (!signs_q) {
-        for (size_t i = 0; i < samples; i++)
-            signs_i[i] = (values[i] > delta) - (values[i] < -delta);
-        return;
+    for (size_t i = 0; i < count; i++) {
+        const int32_t above = values[i] > delta ? 1 : 0;
+        signs[i] = values[i] < -delta ? -1 : above;
     }
-    for (size_t i = 0; i < samples; i++) {
-        signs_i[i] = (values[2 * i] > delta) - (values[2 * i] < -delta);
-        signs_q[i] = (values[2 * i + 1] > delta) - (values[2 * i + 1] < -delta);
+}
+
+void slice(const float* values, size_t samples, float delta, int8_t* HWY_RESTRICT signs_i,
+           int8_t* HWY_RESTRICT signs_q)
+{
+    if (!signs_q)
+        return slice_values(values, samples, delta, signs_i);
+    constexpr size_t stretch = 512;
+    int8_t both[2 * stretch];
+    for (size_t done = 0; done < samples; done += stretch) {
+        const size_t count = std::min(stretch, samples - done);
+        slice_values(values + 2 * done, 2 * count, delta, both);
+        for (size_t i = 0; i < count; i++) {
+            signs_i[done + i] = both[2 * i];
+            signs_q[done + i] = both[2 * i + 1];
+        }
     }
 }
 

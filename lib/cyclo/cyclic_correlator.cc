@@ -28,8 +28,17 @@ void separate(const float* HWY_RESTRICT values, size_t count, size_t padded, flo
         re[i] = im[i] = 0;
 }
 
-//! sums[k] += Σ a[n + k] conj(b[n]), for several lags at once so that each load of b serves them
-//! all
+//! GCC would otherwise repeat an unaligned load for each use, which halves the speed.
+template <typename Vector>
+HWY_INLINE Vector in_register(Vector value)
+{
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
+    asm("" : "+x"(value.raw));
+#endif
+    return value;
+}
+
+//! sums[k] += Σ a[n + k] conj(b[n]), for several lags at once so that they share each load of b.
 template <int Lags>
 void add_lags(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
               size_t count, int lags, double* sums)
@@ -42,7 +51,7 @@ void add_lags(const float* a_re, const float* a_im, const float* b_re, const flo
         for (size_t n = 0; n < count; n += hn::Lanes(d)) {
             const auto c = hn::LoadU(d, b_re + n), s = hn::LoadU(d, b_im + n);
             for (int k = 0; k < Lags; k++) {
-                const auto x = hn::LoadU(d, a_re + n + k), y = hn::LoadU(d, a_im + n + k);
+                const auto x = in_register(hn::LoadU(d, a_re + n + k)), y = in_register(hn::LoadU(d, a_im + n + k));
                 re[k] = hn::MulAdd(x, c, hn::MulAdd(y, s, re[k]));
                 im[k] = hn::MulAdd(y, c, hn::NegMulAdd(x, s, im[k]));
             }
@@ -59,7 +68,7 @@ void add_lags(const float* a_re, const float* a_im, const float* b_re, const flo
 void add_products(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
                   size_t count, int lags, double* sums)
 {
-    add_lags<5>(a_re, a_im, b_re, b_im, count, lags, sums);
+    add_lags<6>(a_re, a_im, b_re, b_im, count, lags, sums);
 }
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
@@ -125,8 +134,10 @@ void cyclic_correlator::correlate(int count)
                                        padded + 2 * reach, a_re, a_im);
         auto* sums = reinterpret_cast<double*>(d_sums.data());
         for (const double cycle : d_settings.cycles) {
-            mix(d_samples.at(first), length, exact_phase(cycle, first), cycle, d_turned.data());
-            HWY_DYNAMIC_DISPATCH(separate)(floats(d_turned.data()), length, padded, b_re, b_im);
+            const gr_complex* turned = cycle == 0 ? d_samples.at(first) : d_turned.data();
+            if (cycle != 0)
+                mix(d_samples.at(first), length, exact_phase(cycle, first), cycle, d_turned.data());
+            HWY_DYNAMIC_DISPATCH(separate)(floats(turned), length, padded, b_re, b_im);
             HWY_DYNAMIC_DISPATCH(add_products)(a_re, a_im, b_re, b_im, padded, lags, sums);
             sums += 2 * lags;
         }

@@ -98,8 +98,9 @@ interpolator interpolator::low_pass(double pass, double stop)
 }
 
 void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at,
-                        size_t count, gr_complex* out)
+                        size_t count, gr_complex* out) const
 {
+    thread_local std::vector<gr_complex> mixed;
     const size_t batch = std::max<size_t>(2048 / at.step, 256); // to stay in the cache
     for (size_t done = 0; done < count; done += batch) {
         const size_t outputs = std::min(batch, count - done);
@@ -108,15 +109,15 @@ void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const 
         const int64_t length = outputs * at.step + d_taps + 2;
         const int64_t from = std::clamp(begin - first, int64_t(0), length);
         const int64_t to = std::clamp(end - first, from, length);
-        d_mixed.resize(length);
-        std::fill(d_mixed.begin(), d_mixed.begin() + from, 0);
-        std::fill(d_mixed.begin() + to, d_mixed.end(), 0);
+        mixed.resize(length);
+        std::fill(mixed.begin(), mixed.begin() + from, 0);
+        std::fill(mixed.begin() + to, mixed.end(), 0);
         if (to > from)
             mix(in + (first + from - begin), to - from,
                 -at.phase - at.frequency * (first + from - at.position), -at.frequency,
-                &d_mixed[from]);
+                &mixed[from]);
         HWY_DYNAMIC_DISPATCH(filter_at)(
-            floats(d_mixed.data()), d_table.data(), 2 * d_taps, d_phases, (start - whole) * 0x1p32,
+            floats(mixed.data()), d_table.data(), 2 * d_taps, d_phases, (start - whole) * 0x1p32,
             std::llround(at.step * 0x1p32), outputs, floats(out + done));
     }
     if (at.inverted)

@@ -39,10 +39,10 @@ public:
 
     //! Samples that \p in, which holds those from \p begin to \p end, lacks count as zero.
     void read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at, size_t count,
-              gr_complex* out);
+              gr_complex* out) const;
 
     void read(const sample_store& store, int antenna, const tuning& at, size_t count,
-              gr_complex* out)
+              gr_complex* out) const
     {
         read(store.at(antenna, store.begin()), store.begin(), store.end(), at, count, out);
     }
@@ -50,7 +50,6 @@ public:
 private:
     int d_taps, d_phases;
     aligned<float> d_table; //!< by phase; each tap stands twice, for I and for Q
-    std::vector<gr_complex> d_mixed;
 };
 
 } // namespace gr::chanest::kernel

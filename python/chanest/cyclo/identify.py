@@ -78,6 +78,7 @@ class Identifier:
         memory = search.MAX_MEMORY if self.colour is None else len(self.colour)
         self.max_lag = max(self.max_degree + scheme.reach(memory), 4)
         self._last: Guess | None = None
+        self._searched_cost = 0.0
 
     def segment_length(self, samples: int) -> int:
         return segment_length(samples, self.scheme.cycles.max(), self.max_clock_ppm)
@@ -132,11 +133,13 @@ class Identifier:
         """The chosen method's guess, and the best fit."""
         free = self.colour is None
         fit = None if last is None else search.Fit.of(problem, *problem.refined(last, free), free)
-        if fit is None or not fit.explains:
+        # With enough samples no model is exact, and a search would only find the same fit again.
+        if fit is None or not (fit.explains or fit.cost < 1.5 * self._searched_cost):
             if self.degree is None and not hopeless:
                 fit = search.best_degree(problem, self.max_degree, self.colour)
             else:
                 fit = search.best_fit(problem, self.max_degree, self.colour)
+            self._searched_cost = fit.cost
         if self.method == "refined":
             return fit.guess, fit
         degree, zero_cycle = len(fit.guess.taps) - 1, self.method == "standard"

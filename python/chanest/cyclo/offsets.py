@@ -16,27 +16,27 @@ def find_clock_error(statistics: Statistics, problem: Problem, max_ppm: float) -
     if spacing == 0 or max_ppm == 0:
         return 0
     shares = statistics.weights / statistics.weights.sum()
-    series = np.einsum("cij,tcj->tci", problem.whiteners, statistics.values[:, 1:], optimize=True)
-    series *= (shares / problem.power)[:, None, None]
+    series = problem.whiteners @ statistics.values[:, 1:].transpose(1, 2, 0)  # cycles, lags, times
+    series *= shares / problem.power
 
     slots = np.rint((times - times[0]) / spacing).astype(int)
-    size = 1 << int(4 * slots[-1]).bit_length()
-    even = np.zeros((size, *series.shape[1:]), np.complex64)
-    np.add.at(even, slots, series)
-    spectra = np.sum(np.abs(np.fft.fft(even, axis=0)) ** 2, axis=2)
+    size = 1 << int(3 * slots[-1]).bit_length()
+    even = np.zeros((*series.shape[:2], size), complex)
+    even[..., slots] = series
+    spectra = np.sum(np.abs(np.fft.fft(even)) ** 2, axis=1).T
     step = 1 / (size * spacing * statistics.cycles.max())
     errors = step * np.arange(-(count := int(max_ppm * 1e-6 / step) + 1), count + 1)
     bins = np.rint(np.outer(errors, statistics.cycles) * spacing * size).astype(int) % size
     error = errors[np.argmax(np.take_along_axis(spectra, bins, 0).sum(axis=1))]
 
     def strength(error: float) -> float:
-        turning = np.exp(-2j * np.pi * error * np.outer(times, statistics.cycles))
-        return float(np.sum(np.abs(np.einsum("tc,tci->ci", turning, series)) ** 2))
+        turning = np.exp(-2j * np.pi * error * np.outer(statistics.cycles, times))
+        return float(np.sum(np.abs(series @ turning[..., None]) ** 2))
 
     before, peak, after = (strength(error + step * side) for side in (-1, 0, 1))
     if peak > max(before, after):
         error += step * (after - before) / (2 * (2 * peak - before - after))
-    noise = np.sum(np.abs(np.diff(series, axis=0)) ** 2) / 2 / series[0].size
+    noise = np.sum(np.abs(np.diff(series)) ** 2) / 2 / series[..., 0].size
     return float(error) if strength(error) - strength(0) > CLEAR * noise else 0
 
 

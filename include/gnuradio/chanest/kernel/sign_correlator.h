@@ -27,9 +27,14 @@ public:
     //! Reads lags + span() - 1 signs, and writes \p lags values to \p sums and to \p terms.
     void correlate(const int8_t* signs, size_t lags, int32_t* sums, int32_t* terms);
 
+    //! Where symbols read the bit planes, by the weight that a set bit has there.
+    struct plane_lists {
+        std::vector<uint32_t> ones, twos;
+    };
+
 private:
     size_t d_symbols, d_sps, d_span, d_plane_bytes;
-    std::vector<uint32_t> d_agreeing, d_unused; //!< where each symbol reads the planes
+    plane_lists d_agreeing, d_unused;
     std::vector<int8_t> d_tile;
     std::vector<uint8_t> d_planes, d_counts, d_scratch;
 };
