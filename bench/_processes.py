@@ -28,7 +28,9 @@ class Cost(NamedTuple):
 
 def run(call: list[object], feed: Iterable[bytes] = (), errors: int | None = None) -> Cost:
     metered = [sys.executable, "-S", "-c", _METER, *map(str, call)]
-    with subprocess.Popen(metered, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors) as process:
+    with subprocess.Popen(
+        metered, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors
+    ) as process:
         process.stdin.writelines(feed)
         *printed, cost = process.communicate()[0].splitlines()
     if process.returncode:
@@ -42,4 +44,7 @@ def command(*arguments: object, feed: Iterable[bytes] = ()) -> Cost:
 
 def peer(name: str, *arguments: object) -> Cost:
     """One of the stock receivers in _peers.py."""
-    return run([sys.executable, Path(__file__).with_name("_peers.py"), name, *arguments], errors=subprocess.DEVNULL)
+    return run(
+        [sys.executable, Path(__file__).with_name("_peers.py"), name, *arguments],
+        errors=subprocess.DEVNULL,
+    )

@@ -65,7 +65,9 @@ def correlator() -> Iterator[Row]:
         lambda: digital.corr_est_cc(training + 0j, 1, 0, 0.5),
     )
     for name, buffer in ("usual buffers", 0), ("buffers of 65,536", 2**16):
-        rounds = [[block_seconds(make(), samples, 2**25, buffer) for make in makers] for _ in range(7)]
+        rounds = [
+            [block_seconds(make(), samples, 2**25, buffer) for make in makers] for _ in range(7)
+        ]
         yield f"complex δ sink, {name}", "`corr_est_cc`", *np.min(rounds, 0)
 
 

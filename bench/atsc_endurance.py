@@ -27,7 +27,9 @@ def drift_ns(records: np.ndarray) -> float:
 def row(loop: bytes, seconds: float, log: Path) -> list[object]:
     feed = [loop] * round(seconds / (LOOP_FIELDS * FIELD_SECONDS))
     cost = command("atsc", "-", "--rate", "6.25M", "-o", "/dev/null", "--cir", log, feed=feed)
-    counts = (cost.summary[key] for key in ("fields", "acquisitions", "packets_good", "packets_bad"))
+    counts = (
+        cost.summary[key] for key in ("fields", "acquisitions", "packets_good", "packets_bad")
+    )
     drift = drift_ns(chanest.read_cir_log(log))
     return [f"{seconds:.0f}", *counts, f"{drift:.1f}", f"{cost.megabytes:.0f}"]
 
@@ -38,7 +40,10 @@ def main(minutes: float = 10) -> None:
     with tempfile.TemporaryDirectory() as folder:
         table(
             ["seconds", "fields", "acquisitions", "good", "bad", "drift (ns)", "peak MB"],
-            (row(loop, each, Path(folder, "c.npy")) for each in (1000 * FIELD_SECONDS, 60 * minutes)),
+            (
+                row(loop, each, Path(folder, "c.npy"))
+                for each in (1000 * FIELD_SECONDS, 60 * minutes)
+            ),
         )
 
 

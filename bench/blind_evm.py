@@ -15,7 +15,7 @@ SPS, BLOCK = 3, 256  # timing, phase and level are found anew for each block of 
 
 
 def evm_db(samples: np.ndarray) -> float:
-    """With the carrier followed by squaring. Satellites send in bursts, so the best blocks count."""
+    """With the carrier followed by squaring. Satellites send in bursts: the best blocks count."""
     fine = Resampler(1 / 8).process(samples)
     blocks = fine[: len(fine) // (8 * SPS * BLOCK) * 8 * SPS * BLOCK].reshape(-1, BLOCK, 8 * SPS)
     squares = blocks**2
@@ -46,5 +46,11 @@ def row(path: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    header = "recording", "symbol rate", "expected error", "EVM, best root raised cosine", "equalised"
+    header = (
+        "recording",
+        "symbol rate",
+        "expected error",
+        "EVM, best root raised cosine",
+        "equalised",
+    )
     table(header, map(row, sys.argv[1:]))

@@ -31,7 +31,9 @@ int main()
     std::vector<float> samples(lags + symbols - 1), out(samples.size());
     std::generate(samples.begin(), samples.end(), [&] { return noise(random); });
 
-    const auto correlate = [&] { ours.correlate(samples.data(), samples.size(), 0.6f, out.data()); };
+    const auto correlate = [&] {
+        ours.correlate(samples.data(), samples.size(), 0.6f, out.data());
+    };
     const auto filter = [&] { theirs.filter(lags, samples.data(), out.data()); };
     double our_time = 1e9, their_time = 1e9;
     for (int round = 0; round < 9; round++) {

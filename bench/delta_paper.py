@@ -23,7 +23,9 @@ def estimates(channel: np.ndarray, multiples: np.ndarray) -> np.ndarray:
     received = np.convolve(symbols, channel, "valid")
     received += rng.standard_normal(len(received)) * 10 ** (-15 / 20)
     found = [np.correlate(received, TRAINING, "valid")]
-    found += [chanest.delta_correlate(received, TRAINING, each, relative=True) for each in multiples]
+    found += [
+        chanest.delta_correlate(received, TRAINING, each, relative=True) for each in multiples
+    ]
     return found / np.linalg.norm(found, axis=1, keepdims=True)
 
 

@@ -26,8 +26,16 @@ def calls(folder: Path, times: int) -> Iterator[list[object]]:
     yield ["sound", *files, "--rate", "1M", "--training", "pn511", *log]
     yield ["show", folder / "c.npy", "-o", folder / "c.png"]
 
-    blind = blind_signal(rng, FRACTIONAL_CHANNEL, chanest.FractionalSampling(3), 400_000 * times, 20)
-    yield ["blind", *write(folder / "a", Resampler(0.75).process(blind)[None]), "--rate", "1M", *log]
+    blind = blind_signal(
+        rng, FRACTIONAL_CHANNEL, chanest.FractionalSampling(3), 400_000 * times, 20
+    )
+    yield [
+        "blind",
+        *write(folder / "a", Resampler(0.75).process(blind)[None]),
+        "--rate",
+        "1M",
+        *log,
+    ]
 
 
 def main() -> None:

@@ -76,6 +76,10 @@ def command(*arguments, status=0, **options):
     return done
 
 
+def complaint(*arguments, status=1, **options):
+    return command(*arguments, status=status, **options).stderr
+
+
 def summary(*arguments, **options):
     return json.loads(command(*arguments, "--json", **options).stdout)
 

@@ -72,7 +72,7 @@ def blind_signal(rng, channel, scheme, symbols, snr_db=10, coloured=True, colour
 
 
 def gsm_errors(bursts, sent, first_frame=0):
-    """The share of normal bursts found, and their bit error rate. Bursts are (frame, slot, bits)."""
+    """The share of normal bursts found, and their error rate. Bursts are (frame, slot, bits)."""
     frames = first_frame + np.arange(len(sent))
     normal = np.ones((len(sent), 8), bool)
     normal[:, 7], normal[:, 0] = False, (frames % 51 % 10 >= 2) & (frames % 51 != 50)

@@ -103,8 +103,9 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
 
         for (const block& each : batch) {
             const auto& outcome = each.outcome;
-            d_unsound = outcome.doubt < sound_doubt && outcome.noise < sound_noise ? 0
-                                                                                   : d_unsound + !each.cut;
+            d_unsound = outcome.doubt < sound_doubt && outcome.noise < sound_noise
+                            ? 0
+                            : d_unsound + !each.cut;
             for (int segment = std::max(each.from, 1); segment < each.to; segment++) {
                 const int at = segment * segment_symbols - each.first;
                 handler(segment - 1, each.equalizer.levels() + at, each.equalizer.likeliest() + at);

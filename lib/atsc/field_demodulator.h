@@ -62,8 +62,8 @@ private:
     tap_converter d_converter;
     tuning d_at;
     int d_field = 0;
-    int d_tracked = 0;       //!< the symbol of this field that the tracker's prediction is for
-    int d_unsound = 0;       //!< blocks since the last one whose decisions were sound
+    int d_tracked = 0;   //!< the symbol of this field that the tracker's prediction is for
+    int d_unsound = 0;   //!< blocks since the last one whose decisions were sound
     bool d_calm = false; //!< the channel is still, and the tuning steady
     float d_gain = 1;
     cir d_estimate;

@@ -34,7 +34,8 @@ void front_end::read_samples(int antenna, const tuning& at, size_t count, gr_com
     d_flat.read(store, antenna, samples, count, out);
 }
 
-Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int first, size_t count) const
+Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int first,
+                                         size_t count) const
 {
     Eigen::VectorXcf symbols(count);
     d_matched.read(store, antenna, at.after(first), count, symbols.data());

@@ -12,8 +12,8 @@ namespace
 constexpr int span = atsc_precursors + atsc_postcursors + 1;
 
 //! Symbols around a field sync, less their mean over a longer stretch, which is the pilot.
-Eigen::VectorXcf read_without_pilot(const front_end& input, int antenna, const tuning& at, int first,
-                                    int count)
+Eigen::VectorXcf read_without_pilot(const front_end& input, int antenna, const tuning& at,
+                                    int first, int count)
 {
     const Eigen::VectorXcf wide = input.read_symbols(antenna, at, first, count + 8192);
     return wide.head(count).array() - wide.tail(8192).mean();
@@ -41,8 +41,8 @@ int reference_for(const Eigen::ArrayXf& profile, int strongest)
 
 sync_estimator::sync_estimator(const atsc_settings& settings) : d_settings(settings) {}
 
-Eigen::ArrayXXcf sync_estimator::correlate(const front_end& input, const tuning& at, int field, int first,
-                                           int count) const
+Eigen::ArrayXXcf sync_estimator::correlate(const front_end& input, const tuning& at, int field,
+                                           int first, int count) const
 {
     const Eigen::VectorXcf training =
         Eigen::VectorXf::Map(d_settings.field_syncs[field].data(), training_symbols)

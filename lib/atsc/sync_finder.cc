@@ -61,7 +61,8 @@ void remove_tones(Eigen::VectorXcf& symbols)
         power += spectrum.abs2();
     }
     for (int k = 0; k < size; k++)
-        kept[k] = power[k] < 2 * std::max(power[modulo(k - apart, size)], power[(k + apart) % size]);
+        kept[k] =
+            power[k] < 2 * std::max(power[modulo(k - apart, size)], power[(k + apart) % size]);
     for (int start = 0; start < symbols.size(); start += size) {
         const int count = load(start);
         spectrum *= kept / size;

@@ -29,8 +29,8 @@ public:
      * \param thorough whether to try the comb, which takes longer than the samples last
      * \return the tuning at the sync's first symbol on the strongest path
      */
-    std::optional<tuning> find(const front_end& input, double position, const std::optional<tuning>& hint,
-                               bool thorough);
+    std::optional<tuning> find(const front_end& input, double position,
+                               const std::optional<tuning>& hint, bool thorough);
 
     //! The pilot that the last search saw, in Hz from the channel's centre, or NaN.
     double pilot_hz() const { return d_pilot_hz; }

@@ -198,7 +198,8 @@ void turbo_equalizer::spread_belief()
     }
 }
 
-//! Correlation overstates the channel's error wherever the symbols have more than their usual power.
+//! Correlation overstates the channel's error wherever the symbols have more than their usual
+//! power.
 void turbo_equalizer::level_lines(float usual)
 {
     const int width = d_samples / 640; // bins that the taps cannot tell apart

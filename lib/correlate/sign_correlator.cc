@@ -71,7 +71,9 @@ void count_triples(const uint8_t* planes, size_t plane_bytes, size_t sps, size_t
                    uint8_t* digits)
 {
     for (int pattern = 0; pattern < 8; pattern++, digits += 2 * plane_bytes) {
-        const auto plane = [&](int k) { return planes + (pattern >> k & 1) * plane_bytes + k * sps; };
+        const auto plane = [&](int k) {
+            return planes + (pattern >> k & 1) * plane_bytes + k * sps;
+        };
         for (size_t n = 0; n < length; n += 8 * hn::Lanes(words())) {
             bits ones = load_bits(plane(0) + n);
             const bits twos = add_two(load_bits(plane(1) + n), load_bits(plane(2) + n), ones);
@@ -206,8 +208,14 @@ void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, 
             change += by_4[i + 4 * k * sps];
         by_32[i] = change;
     }
-#pragma GCC ivdep // no vector is as long as the stride
-    for (size_t i = 0; i < lags - stride; i++)
+    const hn::CappedTag<int32_t, 16> d; // shorter than the stride
+    size_t i = 0;
+    for (; i + hn::Lanes(d) <= lags - stride; i += hn::Lanes(d)) {
+        const auto change =
+            hn::PromoteTo(d, hn::LoadU(hn::Rebind<int8_t, decltype(d)>(), by_32 + i));
+        hn::StoreU(hn::Add(hn::LoadU(d, terms + i), change), d, terms + i + stride);
+    }
+    for (; i < lags - stride; i++)
         terms[i + stride] = terms[i] + by_32[i];
 }
 

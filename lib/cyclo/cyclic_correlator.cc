@@ -51,7 +51,8 @@ void add_lags(const float* a_re, const float* a_im, const float* b_re, const flo
         for (size_t n = 0; n < count; n += hn::Lanes(d)) {
             const auto c = hn::LoadU(d, b_re + n), s = hn::LoadU(d, b_im + n);
             for (int k = 0; k < Lags; k++) {
-                const auto x = in_register(hn::LoadU(d, a_re + n + k)), y = in_register(hn::LoadU(d, a_im + n + k));
+                const auto x = in_register(hn::LoadU(d, a_re + n + k)),
+                           y = in_register(hn::LoadU(d, a_im + n + k));
                 re[k] = hn::MulAdd(x, c, hn::MulAdd(y, s, re[k]));
                 im[k] = hn::MulAdd(y, c, hn::NegMulAdd(x, s, im[k]));
             }

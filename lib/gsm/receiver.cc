@@ -23,7 +23,7 @@ constexpr double backlog_seconds = 1; // kept while searching
 constexpr double backlog_samples = 4e6;
 constexpr int report_slots = 8 * 51;
 constexpr float free_bits_cost = 1.1f; // 114 unknown bits, in the units of burst_fit::cost
-constexpr float clear_sinr = 7; // deciding bits on noise alone gives less
+constexpr float clear_sinr = 7;        // deciding bits on noise alone gives less
 
 const gsm_settings& checked(const gsm_settings& settings)
 {

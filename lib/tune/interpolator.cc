@@ -116,9 +116,9 @@ void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const 
             mix(in + (first + from - begin), to - from,
                 -at.phase - at.frequency * (first + from - at.position), -at.frequency,
                 &mixed[from]);
-        HWY_DYNAMIC_DISPATCH(filter_at)(
-            floats(mixed.data()), d_table.data(), 2 * d_taps, d_phases, (start - whole) * 0x1p32,
-            std::llround(at.step * 0x1p32), outputs, floats(out + done));
+        HWY_DYNAMIC_DISPATCH(filter_at)(floats(mixed.data()), d_table.data(), 2 * d_taps, d_phases,
+                                        (start - whole) * 0x1p32, std::llround(at.step * 0x1p32),
+                                        outputs, floats(out + done));
     }
     if (at.inverted)
         std::transform(out, out + count, out, [](gr_complex x) { return std::conj(x); });

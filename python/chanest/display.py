@@ -39,15 +39,11 @@ class _Painter(CirConsumer):
             self._span = span
             self._axis.changed.emit(*span)
 
-        factor = (
-            max(2 * POINTS // len(estimate.delays), 1)
-            if profile.band_of(estimate.taps)[1] < 1
-            else 1
-        )
+        band_limited = profile.band_of(estimate.taps)[1] < 1
+        factor = max(2 * POINTS // len(estimate.delays), 1) if band_limited else 1
         power = profile.power_delay_profile(profile.interpolated(estimate.taps, factor))
-        row = np.maximum.reduceat(
-            power, np.rint(np.linspace(0, len(power) - 1, POINTS)).astype(int)
-        )
+        starts = np.rint(np.linspace(0, len(power) - 1, POINTS)).astype(int)
+        row = np.maximum.reduceat(power, starts)
         self._peak = max(row.max(), 0.98 * self._peak, 1e-300)  # slowly, so that fades show
         levels = np.maximum(10 * np.log10(row / self._peak + 1e-30), self._floor_db)
         self.message_port_pub(

@@ -1,4 +1,6 @@
-"""The base of the Python blocks that take CIR messages."""
+"""The Python side of the CIR and status messages."""
+
+from typing import Any
 
 import pmt
 from gnuradio import gr
@@ -25,3 +27,11 @@ class CirConsumer(gr.basic_block):
             self.errors += 1
             if self.errors & (self.errors - 1) == 0:  # ever more seldom
                 gr.logger(self.name()).error(f"{error} ({self.errors} messages lost so far)")
+
+
+class PlainStatus:
+    """Goes before a C++ receiver among a class's bases, to give its status as a dictionary."""
+
+    def status(self) -> dict[str, Any]:
+        """What the latest status message holds."""
+        return dict(pmt.to_python(super().status()))  # type: ignore[misc]

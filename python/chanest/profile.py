@@ -22,7 +22,7 @@ def power_delay_profile(taps: np.ndarray) -> np.ndarray:
 
 
 def rms_delay_spread(power: np.ndarray, spacing: float) -> float:
-    """Of the taps within RANGE_DB of the peak and clear of the noise. The pulse's width is in it."""
+    """Of the taps within RANGE_DB of the peak and above the noise; the pulse's width is in it."""
     weights = np.where(power >= _least_power(power), power, 0)
     if not weights.any():
         return 0.0
@@ -37,15 +37,13 @@ def band_of(taps: np.ndarray) -> tuple[float, float]:
         return 0, 1
     size = 4 * rows.shape[1]
     power = np.mean(np.abs(np.fft.fft(rows, size)) ** 2, axis=0)
-    smooth = np.fft.ifft(
-        np.fft.fft(power) * np.exp(-((np.fft.fftfreq(size) * size / 12) ** 2))
-    ).real
+    blur = np.exp(-((np.fft.fftfreq(size, 1 / size) / 12) ** 2))
+    smooth = np.fft.ifft(np.fft.fft(power) * blur).real
     inside = smooth > 0.1 * smooth.mean()
     if inside.mean() > 0.8 or not inside.any():
         return 0, 1
-    return float(
-        np.angle(inside @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
-    ), float(inside.mean())
+    centre = np.angle(inside @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
+    return float(centre), float(inside.mean())
 
 
 def interpolated(taps: np.ndarray, factor: int) -> np.ndarray:
@@ -66,18 +64,15 @@ def find_echoes(taps: np.ndarray, first_delay: float, spacing: float, most: int 
     rows = rows[:: -(-len(rows) // 64)]
     power, fine = power_delay_profile(taps), np.sqrt(power_delay_profile(interpolated(rows, _FINE)))
     padded = np.pad(power, 1)
-    peaks = np.flatnonzero(
-        (power > padded[:-2]) & (power >= padded[2:]) & (power >= _least_power(power))
-    )
+    is_peak = (power > padded[:-2]) & (power >= padded[2:])
+    peaks = np.flatnonzero(is_peak & (power >= _least_power(power)))
     width = band_of(rows)[1]
 
     found: list[tuple[float, float]] = []
     for peak in sorted(peaks, key=lambda peak: -power[peak]):
         sidelobes = [size / (np.pi * width * max(abs(peak - place), 0.5)) for place, size in found]
         if len(found) < most and np.sqrt(power[peak]) > 1.2 * np.linalg.norm(sidelobes):
-            near = np.arange(
-                max(_FINE * peak - _FINE // 2, 0), min(_FINE * peak + _FINE // 2 + 1, len(fine))
-            )
+            near = np.clip(_FINE * peak + np.arange(_FINE + 1) - _FINE // 2, 0, len(fine) - 1)
             found.append((near[np.argmax(fine[near])] / _FINE, fine[near].max()))
     strongest = max((size for _, size in found), default=1)
     return [

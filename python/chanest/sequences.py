@@ -16,7 +16,7 @@ _PRIMITIVE = {
 
 
 def shift_register(powers: tuple[int, ...], start: str) -> np.ndarray:
-    """One period of the bits that begin with `start` and go on as b[n + degree] = Σ b[n + power]."""
+    """One period of the bits that begin as `start` and go on as b[n + degree] = Σ b[n + power]."""
     bits = [int(bit) for bit in start]
     for n in range(2 ** len(start) - 1 - len(start)):
         bits.append(sum(bits[n + power] for power in powers) % 2)

@@ -1,5 +1,8 @@
 """Channel sounding: from a stream with a known, repeated training to its impulse responses."""
 
+from bisect import bisect_right
+from dataclasses import replace
+
 import numpy as np
 
 from . import chanest_python as native
@@ -30,14 +33,8 @@ class Sounder:
         delta: float = 0.8,
         false_alarm: float = 1e-9,
     ) -> None:
-        known = (
-            preset.precursors,
-            preset.postcursors,
-            preset.pulse,
-            preset.symbol_energy,
-            preset.mean,
-        )
-        models = [Model(training, *known) for training in np.atleast_2d(preset.training)]
+        rows = np.atleast_2d(preset.training)
+        models = [Model(**vars(replace(preset, training=row))) for row in rows]
         self._before, after = preset.precursors * sps, (preset.postcursors + 1) * sps - 1
         settings = detector_settings(
             preset.common, sps, delta, True, false_alarm, self._before, after
@@ -50,13 +47,9 @@ class Sounder:
         if method == "delta" and antennas > 1:
             raise ValueError("the method delta is for one antenna")
         if method != "delta":
-            kernels = [
-                window_estimator(model, method, snr_db, joined_antennas(antennas, method))
-                for model in models
-            ]
-            self._estimator = native.TriggeredEstimator(
-                kernels, antennas, sps, 8 * self._span + 2048
-            )
+            joined, memory = joined_antennas(antennas, method), 8 * self._span + 2048
+            kernels = [window_estimator(model, method, snr_db, joined) for model in models]
+            self._estimator = native.TriggeredEstimator(kernels, antennas, sps, memory)
 
     def push(self, samples: np.ndarray) -> None:
         for detector, row in zip(self._detectors, samples):
@@ -82,9 +75,7 @@ class Sounder:
         self._found.sort(key=lambda peak: peak.sample)
         settled = np.inf if final else min(detector.settled() for detector in self._detectors)
         while self._found and (reach := self._found[0].sample + self._span // 2) < settled:
-            count = next(
-                (i for i, peak in enumerate(self._found) if peak.sample > reach), len(self._found)
-            )
+            count = bisect_right(self._found, reach, key=lambda peak: peak.sample)
             peak = max(self._found[:count], key=lambda peak: abs(peak.taps[0, self._before]))
             del self._found[:count]
             if self._estimator:
@@ -100,44 +91,3 @@ class Sounder:
         sizes = np.abs(peak.taps[0])
         rising = np.r_[sizes[:-1] < sizes[1:], False]
         return int(np.flatnonzero((sizes >= NEARLY * sizes[self._before]) & ~rising)[0])
-
-
-def find_carrier_offset(
-    samples: np.ndarray, training: np.ndarray, sps: int, widest: float
-) -> float:
-    """The offset, in turns a sample up to `widest`, at which the training matches best."""
-    from scipy import fft
-
-    spread = np.kron(training, np.arange(sps) == 0)
-    size = fft.next_fast_len(len(samples) + len(spread))
-    samples = samples / (np.abs(samples).max() or 1)
-    spectrum = fft.fft(samples.astype(np.complex64), size)
-    pattern = fft.fft(spread.astype(np.complex64), size).conj()
-    stride = max(size // (2 * len(spread)), 1)  # bins; the offset is then within a quarter turn
-    count = min(int(widest * size / stride), 128)
-
-    def match(shift: int) -> tuple[float, int]:
-        sizes = np.abs(
-            fft.ifft(np.roll(spectrum, -shift) * pattern)[: max(len(samples) - len(spread), 0) + 1]
-        )
-        return float(sizes.max()), int(sizes.argmax())
-
-    # A Zadoff-Chu sequence takes some offsets for delays, so the least that fits well is chosen.
-    shifts = sorted(stride * np.arange(-count, count + 1), key=abs)
-    matches = [match(shift) for shift in shifts]
-    best = max(size for size, _ in matches)
-    shift, (_, start) = next(each for each in zip(shifts, matches) if each[1][0] >= 0.85 * best)
-
-    products = samples[start : start + len(spread)] * spread[: len(samples) - start].conj()
-    products = products * np.exp(-2j * np.pi * shift / size * np.arange(len(products)))
-    nearby = np.linspace(-0.5, 0.5, 201) / len(spread)
-    groups = np.arange(0, len(products), max(len(products) // 64, 1))
-    power = (
-        np.abs(np.exp(-2j * np.pi * np.outer(nearby, groups)) @ np.add.reduceat(products, groups))
-        ** 2
-    )
-    offset = shift / size + nearby[np.argmax(power)]
-    # An offset that the estimate's own noise could explain is better left alone.
-    noise = np.sum(np.abs(products) ** 2) - power.max() / len(training)
-    doubt = np.sqrt(6 * max(noise, 0) / (power.max() + 1e-300)) / (2 * np.pi * len(spread))
-    return float(offset) if abs(offset) > 3 * doubt and power.max() > 20 * noise else 0.0

@@ -20,14 +20,10 @@ def sound_samples(samples: np.ndarray) -> np.ndarray:
 def shift(samples: np.ndarray, frequency: float) -> np.ndarray:
     """Move up in frequency, along the last axis."""
     count = samples.shape[-1]
-    coarse, fine = (
-        np.exp(2j * np.pi * frequency * n) for n in (np.arange(0, count, 1024), np.arange(1024))
-    )
+    coarse = np.exp(2j * np.pi * frequency * np.arange(0, count, 1024)).astype(np.complex64)
+    fine = np.exp(2j * np.pi * frequency * np.arange(1024)).astype(np.complex64)
     with np.errstate(all="ignore"):
-        return (
-            samples
-            * np.outer(coarse.astype(np.complex64), fine.astype(np.complex64)).ravel()[:count]
-        )
+        return samples * np.outer(coarse, fine).ravel()[:count]
 
 
 def power_spectrum(samples: np.ndarray, bins: int = 512) -> np.ndarray:

@@ -13,13 +13,21 @@ from gnuradio.filter import fft_filter_ccc, firdes
 def gr_dtv_transmitter(stream):
     """The chain of GNU Radio's example file_atsc_tx.grc."""
     return [
-        blocks.vector_source_b(stream), dtv.atsc_pad(), dtv.atsc_randomizer(), dtv.atsc_rs_encoder(),
-        dtv.atsc_interleaver(), dtv.atsc_trellis_encoder(), dtv.atsc_field_sync_mux(),
-        blocks.vector_to_stream(1, 1024), blocks.keep_m_in_n(1, 832, 1024, 4),
+        blocks.vector_source_b(stream),
+        dtv.atsc_pad(),
+        dtv.atsc_randomizer(),
+        dtv.atsc_rs_encoder(),
+        dtv.atsc_interleaver(),
+        dtv.atsc_trellis_encoder(),
+        dtv.atsc_field_sync_mux(),
+        blocks.vector_to_stream(1, 1024),
+        blocks.keep_m_in_n(1, 832, 1024, 4),
         dtv.dvbs2_modulator_bc(dtv.FECFRAME_NORMAL, dtv.C1_4, dtv.MOD_8VSB, dtv.INTERPOLATION_OFF),
         blocks.rotator_cc(-np.pi / 2),
-        fft_filter_ccc(1, firdes.root_raised_cosine(0.11, SYMBOL_RATE, SYMBOL_RATE / 2, 0.1152, 200)),
-    ]  # fmt: skip
+        fft_filter_ccc(
+            1, firdes.root_raised_cosine(0.11, SYMBOL_RATE, SYMBOL_RATE / 2, 0.1152, 200)
+        ),
+    ]
 
 
 @pytest.mark.parametrize(("fields", "buffer"), [(101, None), (4, 97)])
@@ -67,12 +75,10 @@ def test_demodulator_feeds_gr_dtv_s_decoders_across_a_gap():
     right = simulate.packets_right(bytes(sink.data()), sent)
     assert right[:680].all() and right[3 * 312 : -100].all()
     status = pmt.to_python(store.get_message(store.num_messages() - 2))
-    assert (
-        status["locked"]
-        and 14.5 < status["mer_db"] < status["snr_db"] == pytest.approx(21, abs=1)
-        and status["packets_good"] > 1500
-        and demodulator.gaps() == 1
-    )
+    assert status["locked"]
+    assert 14.5 < status["mer_db"] < status["snr_db"] == pytest.approx(21, abs=1)
+    assert status["packets_good"] > 1500
+    assert demodulator.gaps() == 1
 
 
 @pytest.mark.external
@@ -98,11 +104,9 @@ def test_a_real_video_comes_through_brazil_b(tmp_path):
         )
         for name in ("sent.ts", "got.ts")
     ]
-    assert (
-        frames[1].stderr == b""
-        and frames[1].stdout == frames[0].stdout
-        and frames[0].stdout.count(b"\n0,") == 12
-    )
+    assert frames[1].stderr == b""
+    assert frames[1].stdout == frames[0].stdout
+    assert frames[0].stdout.count(b"\n0,") == 12
 
 
 def test_real_capture_with_no_field_sync(captures):

@@ -172,15 +172,22 @@ def test_a_slow_consumer_loses_nothing_on_a_file_and_counts_drops_on_a_radio(liv
 @pytest.mark.parametrize(
     ("make", "name"),
     [
-        (lambda: chanest.atsc_rx(2e6), "sample rate"), (lambda: chanest.atsc_rx(8e6, offset=2e6), "offset"),
-        (lambda: chanest.atsc_demodulator(8e6, antennas=5), "antennas"), (lambda: chanest.gsm_receiver(1e5), "sample_rate"),
-        (lambda: chanest.gsm_receiver(1e6, method="x"), "method"), (lambda: chanest.delta_corr_est(PN, 1, 0, 0.9), "threshold"),
-        (lambda: chanest.delta_corr_est(PN, 1, 500), "mark_delay"), (lambda: chanest.delta_correlator_sink(PN, 0), "sample_rate"),
-        (lambda: chanest.channel_estimator(PN, 1, 1, sps=0), "sps"), (lambda: chanest.cyclic_demodulator(0.1, 1), "gamma"),
-        (lambda: chanest.cyclic_correlator([0.1], 2, averaging=0), "averaging"), (lambda: chanest.equalizer(0), "forward_taps"),
-        (lambda: chanest.multipath_channel("moon", 1e6), "channel"), (lambda: chanest.inverse_haar_block(8, "int16", word_bits=17), "word_bits"),
+        (lambda: chanest.atsc_rx(2e6), "sample rate"),
+        (lambda: chanest.atsc_rx(8e6, offset=2e6), "offset"),
+        (lambda: chanest.atsc_demodulator(8e6, antennas=5), "antennas"),
+        (lambda: chanest.gsm_receiver(1e5), "sample_rate"),
+        (lambda: chanest.gsm_receiver(1e6, method="x"), "method"),
+        (lambda: chanest.delta_corr_est(PN, 1, 0, 0.9), "threshold"),
+        (lambda: chanest.delta_corr_est(PN, 1, 500), "mark_delay"),
+        (lambda: chanest.delta_correlator_sink(PN, 0), "sample_rate"),
+        (lambda: chanest.channel_estimator(PN, 1, 1, sps=0), "sps"),
+        (lambda: chanest.cyclic_demodulator(0.1, 1), "gamma"),
+        (lambda: chanest.cyclic_correlator([0.1], 2, averaging=0), "averaging"),
+        (lambda: chanest.equalizer(0), "forward_taps"),
+        (lambda: chanest.multipath_channel("moon", 1e6), "channel"),
+        (lambda: chanest.inverse_haar_block(8, "int16", word_bits=17), "word_bits"),
     ],
-)  # fmt: skip
+)
 def test_a_wrong_parameter_raises_at_construction(make, name):
     with pytest.raises(ValueError, match=f"{name}.* must be"):
         make()

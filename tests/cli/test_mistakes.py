@@ -33,7 +33,7 @@ def test_no_result_has_a_reason(files, tmp_path, command, samples, words):
     path = files / "noise.cf32" if samples is None else tmp_path / "a.cf32"
     if samples is not None:
         np.array(samples, np.complex64).tofile(path)
-    assert words in flow.command(command, path, *CALLS[command], status=1).stderr
+    assert words in flow.complaint(command, path, *CALLS[command])
 
 
 @pytest.mark.parametrize(("true", "declared"), [("cf32", "cs16"), ("cs8", "cf32"), ("cs16", "cu8")])
@@ -41,11 +41,8 @@ def test_a_wrong_format_is_named(files, tmp_path, true, declared):
     (tmp_path / "a.dat").write_bytes(
         RAW[true].encode(np.fromfile(files / "atsc.cf32", np.complex64))
     )
-    assert (
-        f"Try --format {true}"
-        in flow.command(
-            "atsc", tmp_path / "a.dat", "--format", declared, *CALLS["atsc"], status=1
-        ).stderr
+    assert f"Try --format {true}" in flow.complaint(
+        "atsc", tmp_path / "a.dat", "--format", declared, *CALLS["atsc"]
     )
 
 
@@ -58,50 +55,57 @@ def test_a_wrong_format_is_named(files, tmp_path, true, declared):
     ],
 )
 def test_a_wrong_rate_is_named(files, command, name, declared, words):
-    assert (
-        words in flow.command(command, files / f"{name}.cf32", "--rate", declared, status=1).stderr
-    )
+    assert words in flow.complaint(command, files / f"{name}.cf32", "--rate", declared)
 
 
 def test_off_centre_and_clipped(files, tmp_path):
     shift(np.fromfile(files / "atsc10.cf32", np.complex64), 0.15).tofile(tmp_path / "a.cf32")
-    hint = flow.command("atsc", tmp_path / "a.cf32", "--rate", "10M", status=1).stderr
+    hint = flow.complaint("atsc", tmp_path / "a.cf32", "--rate", "10M")
     offset = hint.split("Try --offset ")[1].strip(".\n")
     found = flow.summary("atsc", tmp_path / "a.cf32", "--rate", "10M", "--offset", offset)
     assert found["packets_good"] > 1100
     (tmp_path / "b.cs16").write_bytes(
         RAW["cs16"].encode(9 * np.fromfile(files / "noise.cf32", np.complex64))
     )
-    assert "clipped" in flow.command("atsc", tmp_path / "b.cs16", "--rate", "10M", status=1).stderr
+    assert "clipped" in flow.complaint("atsc", tmp_path / "b.cs16", "--rate", "10M")
 
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("atsc missing.cf32 --rate 8M", "missing.cf32: No such file"), ("atsc . --rate 8M", "directory"), ("gsm gsm.cf32", "--rate"),
-        ("gsm gsm.cf32 --rate fast", "not a number"), ("gsm gsm.cf32 --rate 100k", "from 270833"), ("atsc atsc.cf32 --rate 2M", "from 6e+06"),
-        ("gsm gsm.cf32 --rate 1M --offset 2M", "within the recording"), ("gsm gsm.cf32 --rate 1M --format mp3", "format must be"),
-        ("gsm gsm.cf32 --rate 1M --plot a.doc", "must end in"), ("gsm gsm.cf32 --rate 1M -o no/a", "folder does not exist"),
-        ("gsm gsm.cf32 --rate 1M -o a.npy --cir a.npy", "also another output"), ("gsm gsm.cf32 --rate 1M -o /dev/full", "disk is full"),
-        ("atsc a a a a a --rate 8M", "from 1 to 4"), ("atsc uhd: --rate 8M", "needs --rate and --freq"), ("show gsm.cf32", "not a CIR log"),
-        ("sound sound.cf32 --rate 1M --training pn31 --postcursors 40", "too short"), ("sound sound.cf32 --rate 1M --training lte", "the names are"),
-        ("sound sound.cf32 --rate 1M --training pn511 --postcursors 999999999", "from 0 to 2047"), ("sound sound.cf32 --rate 1M --training pn511 --delta -1", "delta must be"),
-        ("blind sound.cf32 --rate 1M --scheme magic", "--scheme must be"), ("blind sound.cf32 --rate 1M --degree 9999", "from 0 to 64"),
+        ("atsc missing.cf32 --rate 8M", "missing.cf32: No such file"),
+        ("atsc . --rate 8M", "directory"),
+        ("gsm gsm.cf32", "--rate"),
+        ("gsm gsm.cf32 --rate fast", "not a number"),
+        ("gsm gsm.cf32 --rate 100k", "from 270833"),
+        ("atsc atsc.cf32 --rate 2M", "from 6e+06"),
+        ("gsm gsm.cf32 --rate 1M --offset 2M", "within the recording"),
+        ("gsm gsm.cf32 --rate 1M --format mp3", "format must be"),
+        ("gsm gsm.cf32 --rate 1M --plot a.doc", "must end in"),
+        ("gsm gsm.cf32 --rate 1M -o no/a", "folder does not exist"),
+        ("gsm gsm.cf32 --rate 1M -o a.npy --cir a.npy", "also another output"),
+        ("gsm gsm.cf32 --rate 1M -o /dev/full", "disk is full"),
+        ("atsc a a a a a --rate 8M", "from 1 to 4"),
+        ("atsc uhd: --rate 8M", "needs --rate and --freq"),
+        ("show gsm.cf32", "not a CIR log"),
+        ("sound sound.cf32 --rate 1M --training pn31 --postcursors 40", "too short"),
+        ("sound sound.cf32 --rate 1M --training lte", "the names are"),
+        ("sound sound.cf32 --rate 1M --training pn511 --postcursors 999999999", "from 0 to 2047"),
+        ("sound sound.cf32 --rate 1M --training pn511 --delta -1", "delta must be"),
+        ("blind sound.cf32 --rate 1M --scheme magic", "--scheme must be"),
+        ("blind sound.cf32 --rate 1M --degree 9999", "from 0 to 64"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_call_is_explained(files, arguments, words):
-    assert words in flow.command(*arguments.split(), cwd=files, status=2).stderr
+    assert words in flow.complaint(*arguments.split(), cwd=files, status=2)
 
 
 @pytest.mark.parametrize("option", ["-o", "--cir"])
 def test_an_output_that_is_an_input_is_refused(files, tmp_path, option):
     os.symlink(files / "gsm.cf32", tmp_path / "link")
     size = (files / "gsm.cf32").stat().st_size
-    assert (
-        "also an input"
-        in flow.command(
-            "gsm", files / "gsm.cf32", "--rate", "1M", option, tmp_path / "link", status=2
-        ).stderr
+    assert "also an input" in flow.complaint(
+        "gsm", files / "gsm.cf32", "--rate", "1M", option, tmp_path / "link", status=2
     )
     assert (files / "gsm.cf32").stat().st_size == size
 
@@ -110,9 +114,8 @@ def test_a_closed_pipe_is_explained(files):
     call = [flow.CHANEST, "atsc", files / "atsc.cf32", *CALLS["atsc"], "-o", "-"]
     with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert (
-            process.stderr.read().strip().endswith(b"has closed the pipe") and process.wait() == 2
-        )
+        assert process.stderr.read().strip().endswith(b"has closed the pipe")
+        assert process.wait() == 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

@@ -10,7 +10,7 @@ from gnuradio.chanest.atsc import simulate
 from gnuradio.chanest.chanest_python import Resampler
 from gnuradio.chanest.io.formats import RAW
 from gnuradio.chanest.samples import save_sigmf
-from gnuradio.chanest.simulate.blind_paper import MODULATION_CHANNELS
+from gnuradio.chanest.simulate.blind_paper import FRACTIONAL_CHANNEL, MODULATION_CHANNELS
 from gnuradio.chanest.spectrum import shift
 from scipy.io import loadmat, wavfile
 from signals import blind_signal, framed, noise
@@ -39,9 +39,8 @@ def test_atsc_through_pipes(files, tmp_path):
         (0, 5e3, 8), abs=0.9
     )
     assert {0, 3.5, 4.4, 9.5, 12.7} <= set(paths(found)[:, 0].round(1))
-    assert (
-        len(np.load(tmp_path / "c.npy")) == 4 and (tmp_path / "c.png").read_bytes()[1:4] == b"PNG"
-    )
+    assert len(np.load(tmp_path / "c.npy")) == 4
+    assert (tmp_path / "c.png").read_bytes()[1:4] == b"PNG"
 
 
 def test_every_format_gives_the_same_stream(files, tmp_path):
@@ -170,25 +169,28 @@ def test_sound_at_an_odd_rate_with_a_carrier_offset(rng, tmp_path, name):
     np.testing.assert_allclose(np.diff(paths(found), axis=0), [(7, -5)], atol=0.4)
 
 
+def blind_from_passband_wav(rng, path, pulse):
+    """QPSK at 2411 baud through a pulse of three samples a symbol, on a carrier of 9 kHz."""
+    sent = np.convolve(np.kron(1j ** rng.integers(0, 4, 40_000), [1, 0, 0]), pulse)
+    received = shift(Resampler(3 * 2411 / 48000).process(sent), 9000 / 48000).real
+    wavfile.write(path, 48000, (received + 0.05 * rng.standard_normal(len(received))).astype("f"))
+    log, plot = path.with_suffix(".npy"), path.with_suffix(".png")
+    found = flow.summary("blind", path, "--cir", log, "--plot", plot)
+    assert found["symbol_rate"] == pytest.approx(2411, rel=1e-4) and plot.exists()
+    turning = np.exp(2j * np.pi * (found["carrier_hz"] - 9000) / (3 * 2411) * np.arange(25))
+    return found, chanest.blind_error(np.load(log)["taps"][0, 0] * turning, pulse)
+
+
 def test_blind_finds_rate_and_channel_in_a_passband_wav(rng, tmp_path):
-    sent = np.convolve(
-        np.kron(1j ** rng.integers(0, 4, 40_000), np.arange(8) == 0),
-        chanest.root_raised_cosine(np.arange(-24, 25) / 8, 0.8),
-    )
-    received = shift(
-        Resampler(8 * 2411 / 48000).process(
-            chanest.multipath(sent, 8 * 2411, [(0, 0), (620, 4, 60)])[0]
-        ),
-        9000 / 48000,
-    ).real
-    wavfile.write(
-        tmp_path / "a.wav",
-        48000,
-        (received + 0.05 * rng.standard_normal(len(received))).astype("f"),
-    )
-    found = flow.summary("blind", tmp_path / "a.wav", "--plot", tmp_path / "a.png")
-    assert found["symbol_rate"] == pytest.approx(2411, rel=1e-4) and (tmp_path / "a.png").exists()
-    np.testing.assert_allclose(np.diff(paths(found), axis=0), [(620, -4)], rtol=0.2)
+    found, error = blind_from_passband_wav(rng, tmp_path / "a.wav", FRACTIONAL_CHANNEL)
+    assert found["identifiable"] and error < 0.01
+
+
+def test_blind_says_when_its_taps_are_a_guess(rng, tmp_path):
+    time = np.arange(-15, 25) / 3
+    pulse = sum(chanest.root_raised_cosine(time - late, 0.35) for late in (0, 0.6))
+    found, _ = blind_from_passband_wav(rng, tmp_path / "a.wav", pulse)
+    assert not found["identifiable"] and "excess bandwidth" in found["reason"]
 
 
 def test_blind_with_an_induced_scheme(rng, tmp_path):

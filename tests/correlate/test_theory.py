@@ -34,12 +34,8 @@ def test_gaussian_mean_is_near_the_exact_one_for_many_taps(rng):
 def test_theorem_1_and_the_inverse(seed, delta, sigma):
     channel = np.random.default_rng(seed).standard_normal(7)
     channel /= np.linalg.norm(channel)
-    assert (
-        np.diff(
-            np.abs(chanest.delta_mean_exact(channel, delta, sigma))[np.argsort(np.abs(channel))]
-        )
-        > -1e-12
-    ).all()
+    exact = chanest.delta_mean_exact(channel, delta, sigma)
+    assert (np.diff(np.abs(exact)[np.argsort(np.abs(channel))]) > -1e-12).all()
     means = chanest.delta_mean_gaussian(channel, delta, sigma)
     np.testing.assert_allclose(chanest.remove_delta_bias(means, delta, sigma), channel, atol=1e-4)
 

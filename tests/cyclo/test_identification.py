@@ -97,9 +97,8 @@ def test_table_4_condition_binds_fractional_sampling_only(rng):
     ]
     with pytest.warns(chanest.IdentificationWarning, match="Table IV"):
         chanest.identify_blind(blind_signal(rng, channel, SCHEMES[0], 50_000), 4, SCHEMES[0])
-    assert (
-        "Table IV" in from_exact_statistics(channel, Modulation(1 / 6, 0.5)).reason
-    )  # p = 3 is not above M
+    # With p = 3 not above M, modulation has the condition too.
+    assert "Table IV" in from_exact_statistics(channel, Modulation(1 / 6, 0.5)).reason
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -115,13 +114,8 @@ def test_table_4_coloured_symbols(rng, scheme):
 @pytest.mark.parametrize("scheme", SCHEMES[1:])
 @pytest.mark.parametrize("method", ["subspace", "refined"])
 def test_table_4_overestimated_degree(rng, scheme, method):
-    assert (
-        chanest.blind_error(
-            from_exact_statistics(MODULATION_CHANNELS[0], scheme, method, 7).taps,
-            MODULATION_CHANNELS[0],
-        )
-        < 1e-9
-    )
+    estimate = from_exact_statistics(MODULATION_CHANNELS[0], scheme, method, 7)
+    assert chanest.blind_error(estimate.taps, MODULATION_CHANNELS[0]) < 1e-9
     assert error_db(rng, scheme, 60_000, MODULATION_CHANNELS[:4], method, degree=7) < -25
 
 
@@ -148,23 +142,15 @@ def test_clock_error_is_found_and_taken_out(rng):
         np.abs(np.fft.fft(taps, 64)) / np.linalg.norm(taps)
         for taps in (estimate.taps, FRACTIONAL_CHANNEL)
     ]
-    np.testing.assert_allclose(
-        *spectra, atol=0.1
-    )  # the sampling phase has moved, so the taps differ
+    np.testing.assert_allclose(*spectra, atol=0.1)  # the taps differ: the sampling phase has moved
 
 
 def test_cycles_that_are_off(rng):
     received = blind_signal(
         rng, MODULATION_CHANNELS[0], Modulation(Modulation.alpha * (1 + 150e-6)), 200_000
     )
-    assert (
-        decibels(
-            chanest.blind_error(
-                chanest.identify_blind(received, 4, Modulation()), MODULATION_CHANNELS[0]
-            )
-        )
-        < -33
-    )
+    taps = chanest.identify_blind(received, 4, Modulation())
+    assert decibels(chanest.blind_error(taps, MODULATION_CHANNELS[0])) < -33
 
 
 @pytest.mark.parametrize(("scheme", "known"), [(SCHEMES[1], None), (SCHEMES[2], 0.02)])
@@ -202,12 +188,8 @@ def test_what_cannot_be_identified_is_reported(rng, scheme):
 
 def test_too_little_excess_bandwidth_is_reported(rng):
     pulse = np.sinc(0.9 * np.arange(-300, 301) / 3) * np.hanning(601)
-    assert (
-        "excess bandwidth"
-        in chanest.estimate_blind(
-            blind_signal(rng, pulse, SCHEMES[0], 20_000), 8, SCHEMES[0]
-        ).reason
-    )
+    received = blind_signal(rng, pulse, SCHEMES[0], 20_000)
+    assert "excess bandwidth" in chanest.estimate_blind(received, 8, SCHEMES[0]).reason
 
 
 @pytest.mark.parametrize(

@@ -107,12 +107,8 @@ def test_eight_antennas_with_one_dead_at_any_level(rng, method, level):
 
 def test_the_longest_training(rng):
     training, taps = chanest.m_sequence(65535), noise(rng, 20)
-    assert (
-        error_ratio(
-            chanest.estimate_channel(np.convolve(training, taps), training, 4, 15, "blue"), taps
-        )
-        < 1e-9
-    )
+    estimate = chanest.estimate_channel(np.convolve(training, taps), training, 4, 15, "blue")
+    assert error_ratio(estimate, taps) < 1e-9
 
 
 @pytest.mark.parametrize("method", ["correlation", "ls", "ablue", "blue"])
@@ -172,13 +168,18 @@ def test_block_picks_the_field_that_was_sent(rng):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"postcursors": 40}, "31 symbols is too short for 43 taps"), ({"training": []}, "training is empty"),
-        ({"precursors": -1}, "precursors must be"), ({"method": "best"}, "method must be one of"),
-        ({"received": np.ones(5)}, "36 samples"), ({"received": np.ones((9, 36))}, "antennas"),
-        ({"received": np.full(36, np.nan)}, "NaN"), ({"pulse": [1, 1]}, "odd length"),
-        ({"symbol_energy": 0}, "symbol_energy"), ({"training": np.zeros(31)}, "all zeros"),
+        ({"postcursors": 40}, "31 symbols is too short for 43 taps"),
+        ({"training": []}, "training is empty"),
+        ({"precursors": -1}, "precursors must be"),
+        ({"method": "best"}, "method must be one of"),
+        ({"received": np.ones(5)}, "36 samples"),
+        ({"received": np.ones((9, 36))}, "antennas"),
+        ({"received": np.full(36, np.nan)}, "NaN"),
+        ({"pulse": [1, 1]}, "odd length"),
+        ({"symbol_energy": 0}, "symbol_energy"),
+        ({"training": np.zeros(31)}, "all zeros"),
     ],
-)  # fmt: skip
+)
 def test_bad_arguments_are_named(change, words):
     good = {
         "received": np.ones(36),

@@ -31,13 +31,19 @@ def receive(samples, sent, rate=1e6, **options):
 @pytest.mark.parametrize(
     ("options", "limit"),
     [
-        ({"ebn0_db": 6}, 0.005), ({"channel": "tu", "fading_hz": 42, "ebn0_db": 15}, 0.0045),
-        ({"channel": "ht", "fading_hz": 83, "ebn0_db": 20}, 0.004), ({"channel": "eq", "fading_hz": 42, "ebn0_db": 20}, 0.0005),
+        ({"ebn0_db": 6}, 0.005),
+        ({"channel": "tu", "fading_hz": 42, "ebn0_db": 15}, 0.0045),
+        ({"channel": "ht", "fading_hz": 83, "ebn0_db": 20}, 0.004),
+        ({"channel": "eq", "fading_hz": 42, "ebn0_db": 20}, 0.0005),
         ({"channel": "tu", "fading_hz": 42, "ebn0_db": 30, "interference_db": 9}, 0.02),
         ({"channel": "tu", "fading_hz": 42, "ebn0_db": 30, "interference_db": 3}, 0.06),
-        ({"ebn0_db": 3, "antennas": 2}, 0.005), ({"channel": "tu", "fading_hz": 42, "ebn0_db": 30, "interference_db": 0, "antennas": 4}, 0.002),
+        ({"ebn0_db": 3, "antennas": 2}, 0.005),
+        (
+            {"channel": "tu", "fading_hz": 42, "ebn0_db": 30, "interference_db": 0, "antennas": 4},
+            0.002,
+        ),
     ],
-)  # fmt: skip
+)
 def test_bit_error_rates(options, limit):
     sent, signal = carrier(300)
     found, errors, status, _ = receive(simulate.receive(signal, **options), sent)
@@ -102,11 +108,9 @@ def test_frame_count_rides_through_a_long_fade(rng, filler):
     samples = simulate.receive(signal, ebn0_db=20, clock_ppm=30)
     samples[0, 400_000:1_000_000] = noise(rng, 600_000, 0.04) if filler == "noise" else filler
     found, errors, status, _ = receive(samples, sent)
-    assert (
-        found == 1
-        and errors == pytest.approx(0.5 * 0.6 / 1.385, abs=0.01)
-        and status["acquisitions"] == 1
-    )
+    assert found == 1
+    assert errors == pytest.approx(0.5 * 0.6 / 1.385, abs=0.01)
+    assert status["acquisitions"] == 1
 
 
 def test_finds_the_cell_again_after_a_cut():
@@ -132,7 +136,7 @@ def test_noise_gives_nothing(rng):
 
 
 def decoded_by_gr_gsm(source, rate):
-    """The frame number and contents of each control message, from a flowgraph that ends by itself."""
+    """Each control message by its frame number, from a flowgraph that ends by itself."""
     from gnuradio import gsm
 
     graph, receiver, store = gr.top_block(), chanest.gsm_receiver(rate), blocks.message_debug()
@@ -168,9 +172,8 @@ def test_bursts_are_laid_out_as_gr_gsm_s():
         return {each[:6] + each[8:13] + each[16:] for each in raw}  # all but level, SNR and spare
 
     theirs = bursts(gsm.receiver(4, [77], []))
-    assert len(theirs) > 200 and theirs <= bursts(
-        chanest.gsm_receiver(4 * standard.SYMBOL_RATE, arfcn=77)
-    )
+    assert len(theirs) > 200
+    assert theirs <= bursts(chanest.gsm_receiver(4 * standard.SYMBOL_RATE, arfcn=77))
 
 
 @pytest.mark.parametrize(
@@ -181,10 +184,8 @@ def test_bursts_are_laid_out_as_gr_gsm_s():
     ],
 )
 def test_real_captures_give_their_messages(captures, name, rate, frames):
-    assert (
-        frames
-        <= decoded_by_gr_gsm(chanest.recording_source(captures / f"{name}.cfile"), rate).keys()
-    )
+    source = chanest.recording_source(captures / f"{name}.cfile")
+    assert frames <= decoded_by_gr_gsm(source, rate).keys()
 
 
 def test_real_burst(captures):

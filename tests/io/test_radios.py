@@ -67,17 +67,14 @@ def test_calls_fit_the_drivers_real_signatures(monkeypatch, module, name, real, 
         f"{driver}:serial=1", radio.RadioSettings(**vars(SETTINGS) | {"gain": gain})
     )
     assert opened.rate == 999_999
-    assert (
-        calls.count("set_antenna") == 2
-        and calls.count("set_gain") == 2 * bool(gain)
-        and "set_clock_source" in calls
-    )
+    assert calls.count("set_antenna") == 2
+    assert calls.count("set_gain") == 2 * bool(gain)
+    assert "set_clock_source" in calls
 
 
 def test_the_signature_check_can_fail():
-    assert not accepts(soapy.source.set_antenna, ("RX2", 0)) and not accepts(
-        soapy.source.set_gain, (0,)
-    )
+    assert not accepts(soapy.source.set_antenna, ("RX2", 0))
+    assert not accepts(soapy.source.set_gain, (0,))
 
 
 def test_overflows_are_counted_and_estimates_timed(monkeypatch, capfd, tmp_path, rng):

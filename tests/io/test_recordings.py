@@ -76,11 +76,15 @@ def wav_bytes(parts, bits=16, rf64=False, size=None):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("a.cf32", PARTS), ("a.CFILE", PARTS), ("a.fc32", PARTS), ("a.cs16", (PARTS * 32767).round().astype("<i2")),
-        ("a.Sc16", (PARTS * 32767).round().astype("<i2")), ("a.cs8", (PARTS * 127).round().astype("i1")),
+        ("a.cf32", PARTS),
+        ("a.CFILE", PARTS),
+        ("a.fc32", PARTS),
+        ("a.cs16", (PARTS * 32767).round().astype("<i2")),
+        ("a.Sc16", (PARTS * 32767).round().astype("<i2")),
+        ("a.cs8", (PARTS * 127).round().astype("i1")),
         ("a.cu8", (PARTS * 127.5 + 127.5).round().astype("u1")),
     ],
-)  # fmt: skip
+)
 def test_raw_formats_by_their_endings(tmp_path, name, values):
     values.tofile(tmp_path / name)
     np.testing.assert_allclose(

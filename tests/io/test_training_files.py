@@ -23,12 +23,20 @@ def test_separators_and_encodings(tmp_path, separator, encoding):
 @pytest.mark.parametrize(
     ("text", "symbols"),
     [
-        ("[1, -1, -1, 1, 1]", REAL), ("# by hand\nsymbol\n+1\n−1\n\n-1.0\n1e0\n1 % last", REAL), ("10011", REAL),
-        ("1 0 0 1 1", REAL), ('"1","-1","-1"\n"1","1"', REAL), ("n,value\n0,1\n1,-1\n2,-1\n3,1\n4,1", REAL),
-        ("(1+0.5j) (-1-0.5j) 0.25j", COMPLEX), ("1 + 0.5i, -1 - 0.5i, 0 + 0.25i", COMPLEX),
-        ("I,Q\n1,0.5\n-1,-0.5\n0,0.25", COMPLEX), ("1;0,5\n-1;-0,5\n0;0,25", COMPLEX), ("1\t0,5\n-1\t-0,5\n0\t0,25", COMPLEX),
+        ("[1, -1, -1, 1, 1]", REAL),
+        ("# by hand\nsymbol\n+1\n−1\n\n-1.0\n1e0\n1 % last", REAL),
+        ("10011", REAL),
+        ("1 0 0 1 1", REAL),
+        ('"1","-1","-1"\n"1","1"', REAL),
+        ("n,value\n0,1\n1,-1\n2,-1\n3,1\n4,1", REAL),
+        ("(1+0.5j) (-1-0.5j) 0.25j", COMPLEX),
+        ("1 + 0.5i, -1 - 0.5i, 0 + 0.25i", COMPLEX),
+        ("Q,I\n0.5,1\n-0.5,-1\n0.25,0", COMPLEX),
+        ("I,Q\n1,0.5\n-1,-0.5\n0,0.25", COMPLEX),
+        ("1;0,5\n-1;-0,5\n0;0,25", COMPLEX),
+        ("1\t0,5\n-1\t-0,5\n0\t0,25", COMPLEX),
     ],
-)  # fmt: skip
+)
 def test_ways_of_writing(tmp_path, text, symbols):
     assert read(tmp_path, text.encode()) == symbols
 
@@ -46,6 +54,9 @@ def test_binary_files(tmp_path):
         ("", "empty"),
         ("1\n-1\nx\n", "line 3"),
         ("1 nan", "NaN"),
+        ("I,Q\nn/a,0.5\n1,1", "line 2"),
+        ("1,1\n#DIV/0!,1\n1,1", "line 2"),
+        ("1\n(1)\n1", "brackets"),
         ("0 0", "all zeros"),
         ("1,000\n-1,000", "decimal commas"),
         ("1 2\n3 4\n5\n6 7", "one holds 1"),

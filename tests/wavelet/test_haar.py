@@ -1,3 +1,5 @@
+import itertools
+
 import flow
 import numpy as np
 import pytest
@@ -71,7 +73,7 @@ def test_trace_shows_the_chip_s_costs(rng, levels):
     assert sum(each.operation in ("add", "subtract") for each in clocks) == 2 * (size - 1)
     first = next(index for index, each in enumerate(clocks) if each.output is not None)
     assert sum(each.taken for each in clocks[:first]) + 1 == levels + 1
-    for before, after in zip(clocks, clocks[1:]):  # a clock makes one new value at most
+    for before, after in itertools.pairwise(clocks):  # a clock makes one new value at most
         made = set(after.registers) - set(before.registers)
         assert len(made) + (after.output is not None) <= 1
 

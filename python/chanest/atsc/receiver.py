@@ -1,15 +1,13 @@
 """The ATSC receiver as a kernel and as blocks. Python designs its estimators; C++ runs it."""
 
-from typing import Any
-
 import numpy as np
-import pmt
 
 from .. import chanest_python as native
 from .. import checks
 from ..chanest_python import ATSC_POSTCURSORS, ATSC_PRECURSORS
 from ..estimate.estimator import seldom_used_estimator, window_estimator
 from ..estimate.model import Model
+from ..messages import PlainStatus
 from . import standard
 
 ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does
@@ -28,7 +26,7 @@ def _settings(
     return native.AtscSettings(sample_rate, offset, antennas, refine, segments, syncs, estimators)
 
 
-class AtscReceiver(native.AtscReceiver):
+class AtscReceiver(PlainStatus, native.AtscReceiver):
     """The kernel of `atsc_rx`, for NumPy users.
 
     `push` samples, one row an antenna; `flush` at the end; `take` the packets and CIRs so far.
@@ -44,17 +42,8 @@ class AtscReceiver(native.AtscReceiver):
     ) -> None:
         super().__init__(_settings(sample_rate, offset, antennas, method, refine, segments=False))
 
-    def status(self) -> dict[str, Any]:
-        return dict(pmt.to_python(super().status()))
 
-
-class _block(native.atsc_receiver):
-    def status(self) -> dict[str, Any]:
-        """The latest status message."""
-        return dict(pmt.to_python(super().status()))
-
-
-class atsc_rx(_block):
+class atsc_rx(PlainStatus, native.atsc_receiver):
     """Stands in for `dtv.atsc_rx`: samples in, one stream an antenna; the transport stream out.
 
     It publishes an estimate for each field on "cir", and "status".
@@ -82,7 +71,7 @@ class atsc_rx(_block):
         super().__init__(_settings(input_rate, offset, antennas, method, refine, segments=False))
 
 
-class atsc_demodulator(_block):
+class atsc_demodulator(PlainStatus, native.atsc_receiver):
     """`atsc_rx` up to the equaliser: segments and plinfo for `dtv.atsc_viterbi_decoder`."""
 
     def __init__(

@@ -19,26 +19,17 @@ from .report import NoSignal, Summary
 from .retune import Retuned
 
 SEARCH_SAMPLES = 2**20
+SCHEMES = "fractional[:Q], repetition:L or modulation:ALPHA[:GAMMA]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser, METHODS, "refined")
     add = parser.add_argument
     add("--symbol-rate", type=options.rate, help="if known; otherwise it is found")
-    add(
-        "--scheme",
-        default="fractional",
-        help="fractional[:Q] (default), repetition:L or modulation:ALPHA[:GAMMA]",
-    )
+    add("--scheme", default="fractional", help=f"{SCHEMES} (default: %(default)s)")
     add("--degree", type=int, help="one less than the taps (default: the best, up to --max-degree)")
     add("--max-degree", type=int, default=24, help="default: %(default)s")
-    add(
-        "--interval",
-        type=int,
-        default=200_000,
-        metavar="SYMBOLS",
-        help="for each estimate (default: %(default)s)",
-    )
+    add("--interval", type=int, default=200_000, help="symbols an estimate (default: %(default)s)")
 
 
 class _Kernel:
@@ -83,10 +74,12 @@ def run(args: argparse.Namespace) -> Summary:
         symbol_rate = symbol_rate or source.rate  # the samples are taken to be the channel's
     if not (spectrum and symbol_rate):
         _plot(args, job, spectrum, None)
-        advice = "There may be only noise, or no linear modulation, or too little excess bandwidth. Try --symbol-rate."
-        raise NoSignal(
-            "no symbol rate stands out in the cyclic spectrum", diagnose(source, advice, carrier)
+        advice = (
+            "There may be only noise, or no linear modulation, or too little excess bandwidth. "
+            "Try --symbol-rate."
         )
+        hints = diagnose(source, advice, carrier)
+        raise NoSignal("no symbol rate stands out in the cyclic spectrum", hints)
 
     sps = scheme.period if isinstance(scheme, FractionalSampling) else 1
     ratio, least = source.rate / symbol_rate, min(sps, LEAST_SPS)
@@ -95,33 +88,32 @@ def run(args: argparse.Namespace) -> Summary:
     expected = (source.sources[0].length or np.inf) * sps * symbol_rate / source.rate
     blind = _Kernel(BatchIdentifier(identifier, int(np.clip(1.02 * expected, 1024, interval))))
     kernel = Retuned(blind, 1, source.rate, sps * symbol_rate, carrier)
-    verdicts: list[BlindEstimate] = []
+    verdicts = [BlindEstimate(np.zeros(1), 0, "too few samples", args.method)]
 
     def collect() -> None:
         for estimate in blind.estimates:
-            if estimate.identifiable:
-                cir = estimate.to_cir()
+            if estimate.error_db < 0:
                 # Every record of a log has one shape, whatever degree was chosen.
-                cir.taps = np.pad(
-                    estimate.taps, (0, identifier.max_degree + 1 - len(estimate.taps))
-                )
+                cir, spare = estimate.to_cir(), identifier.max_degree + 1 - len(estimate.taps)
+                cir.taps = np.pad(estimate.taps, (0, spare))
                 job.keep([kernel.placed(cir)])
-            if estimate.identifiable or not job.digest.count:
+            if estimate.error_db < 0 or not job.digest.count:
                 verdicts[:] = [estimate]
         blind.estimates.clear()
 
     job.feed(kernel, collect)
-    last = (
-        verdicts[0] if verdicts else BlindEstimate(np.zeros(1), 0, "too few samples", args.method)
-    )
+    (last,) = verdicts
     symbol_rate *= 1 - last.clock_ppm * 1e-6
     summary = job.start_summary()
     summary.add("symbol rate", f"{symbol_rate:.6g} Hz", symbol_rate=symbol_rate)
     summary.add("carrier", f"{carrier:+.6g} Hz", carrier_hz=carrier, identifiable=last.identifiable)
     _plot(args, job, spectrum, symbol_rate)
-    if not last.identifiable:
+    if not job.digest.count:
         advice = "Try a longer recording, or --degree; check --symbol-rate and --scheme."
         raise NoSignal(f"the channel cannot be identified: {last.reason}", [advice], summary)
+    if not last.identifiable:
+        doubt = f"the channel cannot be identified, and the taps are a guess: {last.reason}"
+        summary.add("verdict", doubt, reason=last.reason)
     summary.add("degree", str(len(last.taps) - 1), degree=len(last.taps) - 1)
     summary.add_channel(job.digest)
     return summary
@@ -147,9 +139,7 @@ def _scheme(text: str) -> Scheme:
             return Modulation(*numbers)
     except TypeError:
         pass
-    raise ValueError(
-        f"--scheme must be fractional[:Q], repetition:L or modulation:ALPHA[:GAMMA], not {text!r}"
-    )
+    raise ValueError(f"--scheme must be {SCHEMES}, not {text!r}")
 
 
 def _plot(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import checks
 from ..atsc import simulate
 from ..atsc.receiver import atsc_rx
 from ..atsc.standard import FIELD_PACKETS
@@ -22,22 +23,16 @@ FIELDS = 30  # gr-dtv needs about 20 to start
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "-o",
-        "--output",
-        dest="folder",
-        metavar="DIR",
-        default="chanest-demo",
-        help="default: %(default)s",
-    )
+    default = " (default: %(default)s)"
+    add("-o", "--output", metavar="DIR", default="chanest-demo", help="for the files" + default)
     add(
         "--channel",
         choices=PROFILES,
         default="brazil-d",
         metavar="NAME",
-        help="%(choices)s (default: %(default)s)",
+        help="%(choices)s" + default,
     )
-    add("--cn", type=float, default=22, help="carrier to noise, in dB (default: %(default)s)")
+    add("--cn", type=float, default=22, help="carrier to noise, in dB" + default)
     options.add_json(parser)
 
 
@@ -46,42 +41,30 @@ def run(args: argparse.Namespace) -> Summary:
 
     gr.logging().set_default_level(gr.log_levels.err)  # gr-dtv's buffers draw harmless warnings
 
-    folder = Path(args.folder)
+    folder = Path(args.output)
+    if args.output == "-":
+        raise ValueError("-o must be a folder, since the demo writes several files")
     folder.mkdir(parents=True, exist_ok=True)
-    print(
-        f"Transmitting {FIELDS} fields through {args.channel} at a C/N of {args.cn:g} dB ...",
-        file=sys.stderr,
-    )
+    setting = f"through {args.channel} at a C/N of {checks.within('--cn', args.cn, -20, 200):g} dB"
+    print(f"Transmitting {FIELDS} fields {setting} ...", file=sys.stderr)
     sent = simulate.numbered_packets(FIELDS)
-    samples = simulate.receive(
-        np.pad(simulate.transmit(sent), (0, 4096)),
-        args.channel,
-        args.cn,
-        carrier_hz=3e3,
-        clock_ppm=5,
-    )
-    recording = save_sigmf(folder / "recording", samples, RATE)
+    signal = np.pad(simulate.transmit(sent), (0, 4096))
+    samples = simulate.receive(signal, args.channel, args.cn, carrier_hz=3e3, clock_ppm=5)
+    recording, log = save_sigmf(folder / "recording", samples, RATE), folder / "cir.npy"
     sent = sent[: -simulate.INTERLEAVER_PACKETS]
 
     summary, right = Summary(), {}
-    summary.add(
-        "sent",
-        f"{len(sent)} packets through {args.channel} at {args.cn:g} dB",
-        packets_sent=len(sent),
-    )
+    summary.add("sent", f"{len(sent)} packets {setting}", packets_sent=len(sent))
     for name, receiver in ("gr-dtv", dtv.atsc_rx(RATE, 1.5)), ("gr-chanest", atsc_rx(RATE)):
         print(f"Receiving with {name} ...", file=sys.stderr)
         stream = folder / f"{name}.ts"
-        _receive(
-            recording,
-            receiver,
-            stream,
-            folder / "cir.npy" if isinstance(receiver, atsc_rx) else None,
-        )
+        _receive(recording, receiver, stream, log if isinstance(receiver, atsc_rx) else None)
         right[name] = simulate.packets_right(stream.read_bytes(), sent)
         count = int(right[name].sum())
         summary.add(name, f"{count} packets right", **{f"packets_{name.replace('-', '_')}": count})
-    _draw(folder / "demo.png", args, read_cir_log(folder / "cir.npy"), right)
+    _draw(
+        folder / "demo.png", f"ATSC {setting} (simulated)", args.channel, read_cir_log(log), right
+    )
     summary.add("picture", str(folder / "demo.png"), picture=str(folder / "demo.png"))
     summary.add("try next", f"chanest atsc {recording} --plot channel.png")
     return summary
@@ -90,11 +73,8 @@ def run(args: argparse.Namespace) -> Summary:
 def _receive(recording: Path, receiver: object, stream: Path, log: Path | None) -> None:
     from gnuradio import blocks, gr
 
-    graph, source, sink = (
-        gr.top_block(),
-        recording_source(recording),
-        blocks.file_sink(1, str(stream)),
-    )
+    graph, sink = gr.top_block(), blocks.file_sink(1, str(stream))
+    source = recording_source(recording)  # Python blocks must be kept alive
     graph.connect(source, receiver, sink)
     if log:
         writer = cir_log_sink(log)
@@ -104,26 +84,22 @@ def _receive(recording: Path, receiver: object, stream: Path, log: Path | None) 
 
 
 def _draw(
-    path: Path, args: argparse.Namespace, records: np.ndarray, right: dict[str, np.ndarray]
+    path: Path, title: str, channel: str, records: np.ndarray, right: dict[str, np.ndarray]
 ) -> None:
     from ..io.plots import decibels, new_figure
 
-    figure = new_figure(
-        f"ATSC through {args.channel} at a C/N of {args.cn:g} dB (simulated)", 10, 3.8
-    )
+    figure = new_figure(title, 10, 3.8)
     response, packets = figure.subplots(1, 2, width_ratios=[3, 2])
     if len(records):
         record = records[len(records) // 2]
         estimate = np.abs(record["taps"][0])
         delays = record["first_delay"] + record["spacing"] * np.arange(len(estimate))
         # The receiver's delay 0 is on a path of its choosing, so line the two up.
-        true_delays = np.array([each.delay_us for each in PROFILES[args.channel]])
+        true_delays = np.array([each.delay_us for each in PROFILES[channel]])
         starts = np.arange(true_delays.min() - 1, true_delays.max() + 1, 0.004) * 1e-6
-        start = max(
-            starts,
-            key=lambda start: np.abs(simulate.true_taps(args.channel, delays + start)) @ estimate,
-        )
-        truth = np.abs(simulate.true_taps(args.channel, delays + start))
+        truths = np.abs([simulate.true_taps(channel, delays + start) for start in starts])
+        best = np.argmax(truths @ estimate)
+        start, truth = starts[best], truths[best]
         response.plot((delays + start) * 1e6, decibels(truth**2), c="0.75", lw=3.5, label="true")
         response.plot((delays + start) * 1e6, decibels(estimate**2), lw=1, label="estimated")
         response.set(xlim=(true_delays.min() - 3, true_delays.max() + 5), ylim=(-45, 3))

@@ -7,8 +7,8 @@ from ..spectrum import occupied_band
 from .inputs import Input
 
 USUAL_RATES = 1e6 * np.array([
-    0.25, 0.270833, 0.5, 0.541667, 1, 1.024, 1.083333, 1.8, 2, 2.048, 2.4, 2.5, 3, 3.2, 4, 5, 6.25, 7,
-    8, 10, 10.762238, 12.5, 16, 20, 25,
+    0.25, 0.270833, 0.5, 0.541667, 1, 1.024, 1.083333, 1.8, 2, 2.048, 2.4, 2.5, 3, 3.2, 4, 5, 6.25,
+    7, 8, 10, 10.762238, 12.5, 16, 20, 25,
 ])  # fmt: skip
 
 
@@ -36,27 +36,20 @@ def diagnose(
         sound = np.abs(samples) < 1e12
     hints = []
     if not sound.all():
-        hints.append(
-            f"{np.mean(~sound):.1%} of the samples are NaN, infinite or absurdly large. Check --format."
-        )
+        hints.append(f"{np.mean(~sound):.1%} of the samples are NaN or absurd. Check --format.")
         if sound.mean() < 0.5:
             return hints
     samples = samples[sound].astype(complex)
-    if (
-        not (varying := samples - samples.mean()).any()
-        or np.ptp(np.abs(samples)) + np.ptp(samples.real) == 0
-    ):
+    if (samples == samples[0]).all():
         return ["The samples are all the same. Check that the radio was streaming."]
     parts = np.abs(samples.view(float))
-    if (clipped := np.mean(parts > 0.9999 * parts.max() - 1e-30)) > 0.02 and len(
-        np.unique(parts[:4096])
-    ) > 8:
+    clipped = np.mean(parts > 0.9999 * parts.max() - 1e-30)
+    if clipped > 0.02 and len(np.unique(parts[:4096])) > 8:  # few levels are a coarse converter
         hints.append(f"The samples are clipped: {clipped:.0%} are at full scale. Lower the gain.")
     if source.is_real:
-        hints.append(
-            "The recording is real, not I and Q; --offset must give the carrier's place in it."
-        )
-    return hints + (_spectrum_hints(varying, source.rate, offset, bandwidth, tolerance) or [advice])
+        hints.append("The recording is real, not I and Q; --offset must give the carrier's place.")
+    spectral = _spectrum_hints(samples - samples.mean(), source.rate, offset, bandwidth, tolerance)
+    return hints + (spectral or [advice])
 
 
 def _spectrum_hints(
@@ -68,17 +61,16 @@ def _spectrum_hints(
     if contrast_db < 2.5:
         if bandwidth is None:  # a signal may fill the band, so flatness proves nothing
             return []
-        return [
-            "The spectrum is flat: there seems to be only noise. Check the frequency, the antenna and the gain."
-        ]
+        return ["The spectrum is flat, as of only noise. Check the frequency, antenna and gain."]
     hints = []
     if bandwidth and not 1 / tolerance < width * rate / bandwidth < tolerance:
         implied = bandwidth / width
         usual = USUAL_RATES[np.argmin(np.abs(np.log(USUAL_RATES / implied)))]
-        rate_now, rate = rate, usual if abs(usual / implied - 1) < tolerance - 1 else implied
+        seen, declared = format_hertz(float(f"{width * rate:.2g}")), format_hertz(rate, "S/s")
+        rate = usual if abs(usual / implied - 1) < tolerance - 1 else implied
         hints.append(
-            f"At {format_hertz(rate_now, 'S/s')} the signal is {format_hertz(float(f'{width * rate_now:.2g}'))} "
-            f"wide, not {format_hertz(bandwidth)}, so the sample rate may be wrong. Try --rate {rate:.6g}."
+            f"At {declared} the signal is {seen} wide, not {format_hertz(bandwidth)}, so the "
+            f"sample rate may be wrong. Try --rate {rate:.6g}."
         )
     if abs(centre * rate - offset) > max(0.04 * width, 0.004) * rate:
         hints.append(f"The signal is off-centre. Try --offset {centre * rate:.3g}.")

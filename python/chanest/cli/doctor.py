@@ -34,19 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Summary:
     summary, faults = Summary(), []
     summary.add("gr-chanest", f"{version} in {PACKAGE}", version=version, package=str(PACKAGE))
-    summary.add(
-        "Python",
-        f"{sys.version.split()[0]} at {sys.executable}, NumPy {np.__version__}",
-        python=sys.executable,
-    )
+    python = f"{sys.version.split()[0]} at {sys.executable}, NumPy {np.__version__}"
+    summary.add("Python", python, python=sys.executable)
     summary.add("GNU Radio", gr.version(), gnuradio=gr.version())
-    targets = vector_targets()
-    summary.add(
-        "vector target",
-        f"{vector_target()} (of {', '.join(targets)})",
-        vector_target=vector_target(),
-        vector_targets=targets,
-    )
+    target, targets = vector_target(), vector_targets()
+    summary.add(vector_target=target, vector_targets=targets)
+    summary.add("vector target", f"{target} (of {', '.join(targets)})")
 
     works = _bindings_work()
     summary.add("bindings", "a flowgraph runs" if works else "BROKEN", bindings=works)
@@ -57,19 +50,15 @@ def run(args: argparse.Namespace) -> Summary:
             faults.append(f"{module} is missing. Install {package}.")
     for module, use in OPTIONAL.items():
         present = importlib.util.find_spec(module) is not None
-        summary.add(
-            module, "present" if present else f"absent; needed only for {use}", **{module: present}
-        )
+        state = "present" if present else f"absent; needed only for {use}"
+        summary.add(module, state, **{module: present})
 
     if not (folder := blocks_folder()):
         faults.append("The block definitions are not installed beside the package. Install again.")
     mending = [] if not folder else _companion_needs(folder)
     found = bool(folder) and not mending
-    summary.add(
-        "Companion",
-        "finds the blocks" if found else "will not find the blocks as it is",
-        companion=found,
-    )
+    state = "finds the blocks" if found else "will not find the blocks as it is"
+    summary.add("Companion", state, companion=found)
     for line in ["start it with `chanest companion`, or set:", *mending] if mending else []:
         summary.add("", line)
     if faults:
@@ -104,11 +93,8 @@ def _companion_needs(folder: Path) -> list[str]:
     if folder.resolve() not in [Path(each).expanduser().resolve() for each in searched if each]:
         needs.append(f"export GRC_BLOCKS_PATH={folder}")
     system_python = Path(sys.base_prefix) / "bin" / "python3"
-    command = [
-        system_python if system_python.exists() else sys.executable,
-        "-c",
-        "from gnuradio import chanest",
-    ]
+    python = system_python if system_python.exists() else Path(sys.executable)
+    command = [str(python), "-c", "from gnuradio import chanest"]
     if subprocess.run(command, capture_output=True, cwd="/").returncode:
         needs.append(f"export PYTHONPATH={PACKAGE.parent.parent}")
     return needs

@@ -3,7 +3,8 @@
 import argparse
 
 from ..estimate.estimator import METHODS
-from ..gsm.receiver import GsmReceiver, find_carrier
+from ..gsm.receiver import GsmReceiver
+from ..gsm.scan import find_carrier
 from ..gsm.standard import arfcn_of
 from . import options
 from .diagnose import diagnose
@@ -12,24 +13,21 @@ from .outputs import Run
 from .report import NoSignal, Summary
 
 BANDWIDTH = 250e3
+KINDS = "normal", "dummy", "SCH", "FCCH"
 SCAN_SECONDS = 0.2  # four chances of a synchronisation burst
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser, METHODS, "ablue")
-    parser.add_argument(
-        "-o", "--output", metavar="OUT.bursts", help="for grgsm_decode -b; - for standard output"
-    )
-    options.add_refine(parser)
+    options.add_demodulating(parser, "OUT.bursts", "for grgsm_decode -b")
 
 
 def run(args: argparse.Namespace) -> Summary:
     source = Input(args, most_antennas=4)
     job, offset = Run(args, source), args.offset
     if offset is None:
-        offset = find_carrier(
-            source.peek(round(SCAN_SECONDS * min(source.rate, 25e6)))[0], source.rate
-        )
+        head = source.peek(round(SCAN_SECONDS * min(source.rate, 25e6)))[0]
+        offset = find_carrier(head, source.rate)
     receiver = GsmReceiver(source.rate, offset, source.antennas, args.method, args.refine)
     searched = args.offset is None and offset != 0
     arfcn = arfcn_of(source.frequency + offset) if source.frequency else 0
@@ -47,36 +45,22 @@ def run(args: argparse.Namespace) -> Summary:
             "The signal may be too weak, or not a cell's broadcast carrier, which alone has "
             "synchronisation bursts (every 46 ms). Check --rate and --offset."
         )
-        raise NoSignal(
-            "no GSM cell was found", diagnose(source, advice, offset, BANDWIDTH, 1.35), summary
-        )
+        hints = diagnose(source, advice, offset, BANDWIDTH, 1.35)
+        raise NoSignal("no GSM cell was found", hints, summary)
 
     bsic, ppm = status["bsic"], status["clock_ppm"]
     carrier = status["carrier_offset_hz"] + offset * searched
-    if (
-        source.frequency and not searched
-    ):  # one crystal drives both, and the carrier shows it better
+    if source.frequency and not searched:  # one crystal drives both; the carrier shows it better
         ppm = -carrier / (source.frequency + offset) * 1e6
-    counts = {kind: status[f"{kind}_bursts"] for kind in ("normal", "dummy", "sch", "fcch")}
+    counts = {f"{kind.lower()}_bursts": status[f"{kind.lower()}_bursts"] for kind in KINDS}
     total = sum(counts.values())
+    listed = ", ".join(f"{count} {kind}" for kind, count in zip(KINDS, counts.values()))
+    summary.add(**counts, clock_ppm=status["clock_ppm"], acquisitions=status["acquisitions"])
     summary.add("BSIC", f"{bsic} (NCC {bsic >> 3}, BCC {bsic & 7})", bsic=bsic)
     summary.add("carrier offset", f"{carrier / 1e3:+.2f} kHz", carrier_offset_hz=carrier)
-    summary.add("crystal error", f"{ppm:+.1f} ppm", ppm=ppm, clock_ppm=status["clock_ppm"])
-    listed = ", ".join(
-        f"{count} {kind.upper() if 'ch' in kind else kind}" for kind, count in counts.items()
-    )
-    summary.add(
-        "bursts",
-        f"{total}: {listed}",
-        bursts=total,
-        **{f"{kind}_bursts": count for kind, count in counts.items()},
-    )
-    summary.add(
-        "last frame",
-        str(status["frame"]),
-        last_frame=status["frame"],
-        acquisitions=status["acquisitions"],
-    )
+    summary.add("crystal error", f"{ppm:+.1f} ppm", ppm=ppm)
+    summary.add("bursts", f"{total}: {listed}", bursts=total)
+    summary.add("last frame", str(status["frame"]), last_frame=status["frame"])
     summary.add_channel(job.digest)
     job.plot("GSM")
     return summary

@@ -49,11 +49,9 @@ class Input:
                 f"--offset must lie within the recording: ±{format_hertz(self.rate / 2)}"
             )
 
-        self._limit = (
-            None
-            if args.seconds is None
-            else round(checks.positive("--seconds", args.seconds) * self.rate)
-        )
+        self._limit = None
+        if args.seconds is not None:
+            self._limit = round(checks.positive("--seconds", args.seconds) * self.rate)
         self.samples, self.gaps = 0, 0
         self._anchor: tuple[Timestamp, int] | None = None
         self._stopping, self._waiting = False, False
@@ -71,35 +69,25 @@ class Input:
         return not (self.samples or self._peeked)
 
     def head(self) -> np.ndarray:
-        """The first antenna's first samples, not counting silence, as far as they have been read."""
+        """The first antenna's first samples after any silence, as far as they have been read."""
         return self._head
 
     def peek(self, count: int) -> np.ndarray:
         """Up to `count` samples from the start, with 0 for NaN. `chunks` will give them again."""
+        missing = count - sum(each.samples.shape[1] for each in self._peeked)
         with self._interruptible():
-            while sum(each.samples.shape[1] for each in self._peeked) < count and (
-                chunk := self._next()
-            ):
+            while missing > 0 and (chunk := self._next()):
                 self._peeked.append(chunk)
-        empty = np.zeros((self.antennas, 0), np.complex64)
-        return np.hstack([empty, *(sound_samples(each.samples) for each in self._peeked)])[
-            :, :count
-        ]
+                missing -= chunk.samples.shape[1]
+        parts = [sound_samples(each.samples) for each in self._peeked]
+        return np.hstack([np.zeros((self.antennas, 0), np.complex64), *parts])[:, :count]
 
     def chunks(self) -> Iterator[Chunk]:
         from tqdm import tqdm
 
-        lengths = [
-            each for each in (self._limit, *(source.length for source in self.sources)) if each
-        ]
-        bar = tqdm(
-            total=min(lengths, default=None),
-            unit="S",
-            unit_scale=True,
-            disable=None,
-            delay=1,
-            leave=False,
-        )
+        lengths = self._limit, *(source.length for source in self.sources)
+        total = min(filter(None, lengths), default=None)
+        bar = tqdm(total=total, unit="S", unit_scale=True, disable=None, delay=1, leave=False)
         with bar, self._interruptible(), contextlib.closing(self._rest):
             while chunk := self._peeked.pop(0) if self._peeked else self._next():
                 if self._limit is not None:
@@ -140,11 +128,8 @@ class Input:
                 self._waiting = False
                 raise KeyboardInterrupt
 
-        numbers = (
-            (signal.SIGINT, signal.SIGTERM)
-            if threading.current_thread() is threading.main_thread()
-            else ()
-        )
+        in_main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
         before = [signal.signal(number, stop) for number in numbers]
         try:
             yield
@@ -166,16 +151,10 @@ class Input:
                     )
                 return
             count = min(chunk.samples.shape[1] for chunk in present)
-            rows = (
-                present[0].samples
-                if len(present) == 1
-                else np.vstack([chunk.samples[:, :count] for chunk in present])
-            )
-            yield Chunk(
-                rows[self._rows] if self._rows else rows,
-                any(chunk.after_gap for chunk in present),
-                present[0].time,
-            )
+            parts = [chunk.samples[:, :count] for chunk in present]
+            rows = parts[0] if len(parts) == 1 else np.vstack(parts)
+            after_gap = any(chunk.after_gap for chunk in present)
+            yield Chunk(rows[self._rows] if self._rows else rows, after_gap, present[0].time)
             held = [
                 Chunk(chunk.samples[:, count:]) if chunk.samples.shape[1] > count else None
                 for chunk in present

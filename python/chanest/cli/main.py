@@ -26,7 +26,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="chanest",
         description="Measure radio channels, and receive through them.",
-        epilog="Exit status: 0 with a result, 1 when no signal was found, 2 for a bad call or file.",
+        epilog="Exit status: 0 with a result, 1 if no signal was found, 2 for a bad call or file.",
     )
     parser.add_argument("--version", action="version", version=f"gr-chanest {version}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -51,11 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: say(f"warning: {message}")
         try:
-            with (
-                reserved_stdout()
-                if args.command != "companion"
-                else contextlib.nullcontext() as args.stdout
-            ):
+            is_launcher = args.command == "companion"
+            with contextlib.nullcontext() if is_launcher else reserved_stdout() as args.stdout:
                 try:
                     summary, status = args.run(args), 0
                 except NoSignal as failure:
@@ -87,5 +84,5 @@ def _explain(error: OSError) -> str:
     if error.errno == errno.EPIPE:
         return "the program that was reading the output has closed the pipe"
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return f"{error.filename or 'the output'}: the disk is full (no space left); what was written is kept"
+        return f"{error.filename or 'the output'}: the disk is full; what was written is kept"
     return f"{error.filename}: {error.strerror}" if error.filename else str(error)

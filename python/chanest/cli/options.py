@@ -64,7 +64,8 @@ def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], defau
     add("--seconds", type=float, help="stop after this much signal; Ctrl-C also ends cleanly")
 
 
-def add_refine(parser: argparse.ArgumentParser) -> None:
+def add_demodulating(parser: argparse.ArgumentParser, name: str, what: str) -> None:
+    parser.add_argument("-o", "--output", metavar=name, help=f"{what}; - for standard output")
     parser.add_argument(
         "--no-refine", dest="refine", action="store_false",
         help="log the estimator's own CIR, not the one refined with decided data",

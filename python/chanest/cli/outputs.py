@@ -26,10 +26,10 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[Path]) -> None
         if clash := taken.get(_identity(path)):
             raise ValueError(f"{path} is also {clash}, and writing it would destroy that")
         taken[_identity(path)] = "another output"
-        if path.is_dir() or not path.parent.is_dir():
-            raise ValueError(
-                f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}"
-            )
+        if path.is_dir():
+            raise ValueError(f"{path} cannot be written: it is a folder")
+        if not path.parent.is_dir():
+            raise ValueError(f"{path} cannot be written: its folder does not exist")
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise ValueError(f"{path} cannot be written: permission denied")
 
@@ -110,14 +110,8 @@ class Run:
         source, summary = self.source, Summary()
         seconds = source.samples / source.rate
         gaps = f", {source.gaps} gaps or overflows" if source.gaps else ""
-        values = {"samples": source.samples, "seconds": seconds, "sample_rate": source.rate}
-        summary.add(
-            "input",
-            f"{seconds:.4g} s{gaps}",
-            **values,
-            antennas=source.antennas,
-            overflows=source.gaps,
-        )
+        summary.add(samples=source.samples, sample_rate=source.rate, antennas=source.antennas)
+        summary.add("input", f"{seconds:.4g} s{gaps}", seconds=seconds, overflows=source.gaps)
         return summary
 
     def plot(self, title: str) -> None:

@@ -30,13 +30,8 @@ class Summary:
         spread_us = digest.delay_spread() * 1e6
         method = str(digest.kept[0]["method"])
         expected = "" if math.isnan(error_db) else f", expected error {error_db:.1f} dB"
-        self.add(
-            "estimates",
-            f"{digest.count} by {method}{expected}",
-            estimates=digest.count,
-            method=method,
-            error_db=error_db,
-        )
+        self.add(estimates=digest.count, method=method, error_db=error_db)
+        self.add("estimates", f"{digest.count} by {method}{expected}")
         self.add("SNR", "" if math.isnan(snr_db) else f"{snr_db:.1f} dB", snr_db=snr_db)
         self.add("delay spread", f"{spread_us:.3g} us RMS", delay_spread_us=spread_us)
         paths = [

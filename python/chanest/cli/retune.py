@@ -20,12 +20,8 @@ class Retuned:
         self._resamplers = self._fresh()
 
     def _fresh(self) -> list[Resampler]:
-        same_rate = abs(self._step - 1) < 1e-12
-        return (
-            []
-            if same_rate
-            else [Resampler(self._step, self._frequency) for _ in range(self._antennas)]
-        )
+        count = 0 if abs(self._step - 1) < 1e-12 else self._antennas
+        return [Resampler(self._step, self._frequency) for _ in range(count)]
 
     def push(self, samples: np.ndarray, last: bool = False) -> None:
         if self._resamplers:
@@ -33,9 +29,8 @@ class Retuned:
                 [each.process(row, last) for each, row in zip(self._resamplers, samples)]
             )
         elif self._frequency:
-            out = shift(samples, -self._frequency) * complex(
-                np.exp(-2j * np.pi * (self._frequency * self._taken % 1))
-            )
+            phase = np.exp(-2j * np.pi * (self._frequency * self._taken % 1))
+            out = shift(samples, -self._frequency) * complex(phase)
         else:
             out = samples
         self._ended_run_start = self._run_start

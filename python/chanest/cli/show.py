@@ -43,12 +43,8 @@ def run(args: argparse.Namespace) -> Summary:
     elif ending == ".mat":
         from scipy.io import savemat
 
-        savemat(
-            args.output,
-            {name: np.array(records[name]) for name in records.dtype.names or ()},
-            appendmat=False,
-            oned_as="column",
-        )
+        columns = {name: np.array(records[name]) for name in records.dtype.names or ()}
+        savemat(args.output, columns, appendmat=False, oned_as="column")
     elif ending:
         from ..io.plots import plot_channel
 
@@ -56,12 +52,8 @@ def run(args: argparse.Namespace) -> Summary:
     summary = Summary()
     antennas, taps = records.dtype["taps"].shape
     first, last = digest.delays[[0, -1]] * 1e6
-    summary.add(
-        "taps",
-        f"{antennas} x {taps}, from {first:+.2f} to {last:+.2f} us",
-        antennas=antennas,
-        taps=taps,
-    )
+    summary.add(antennas=antennas, taps=taps)
+    summary.add("taps", f"{antennas} x {taps}, from {first:+.2f} to {last:+.2f} us")
     summary.add_channel(digest)
     return summary
 
@@ -71,10 +63,8 @@ def _batches(records: np.ndarray) -> Iterator[np.ndarray]:
     if isinstance(records, np.memmap):
         size = max(BATCH_BYTES // records.itemsize, 1)
         for first in range(0, len(records), size):
-            offset, count = (
-                records.offset + first * records.itemsize,
-                min(size, len(records) - first),
-            )
+            offset = records.offset + first * records.itemsize
+            count = min(size, len(records) - first)
             yield np.fromfile(str(records.filename), records.dtype, count, offset=offset)
 
 
@@ -83,13 +73,7 @@ def _write_csv(records: np.ndarray, path: str) -> None:
         file.write("sample,seconds,snr_db,antenna,delay_us,real,imag\n")
         for record in (record for batch in _batches(records) for record in batch):
             antenna, tap = np.indices(record["taps"].shape).reshape(2, -1)
-            delay_us, taps = (
-                (record["first_delay"] + tap * record["spacing"]) * 1e6,
-                record["taps"].ravel(),
-            )
-            shared = f"{record['sample']},{record['sample'] / record['sample_rate']:.9f},{record['snr_db']:.2f}"
-            np.savetxt(
-                file,
-                np.column_stack([antenna, delay_us, taps.real, taps.imag]),
-                f"{shared},%d,%.6f,%.9g,%.9g",
-            )
+            delay_us = (record["first_delay"] + tap * record["spacing"]) * 1e6
+            taps, seconds = record["taps"].ravel(), record["sample"] / record["sample_rate"]
+            layout = f"{record['sample']},{seconds:.9f},{record['snr_db']:.2f},%d,%.6f,%.9g,%.9g"
+            np.savetxt(file, np.column_stack([antenna, delay_us, taps.real, taps.imag]), layout)

@@ -10,9 +10,10 @@ import numpy as np
 from .. import checks
 from ..chanest_python import MAX_ANTENNAS, MAX_SPS, Resampler
 from ..correlate.applications import clock_error_ppm
+from ..correlate.carrier import find_carrier_offset
 from ..io.training_file import read_training
 from ..presets import NAMES, Preset, preset
-from ..sounder import SOUNDING_METHODS, Sounder, find_carrier_offset
+from ..sounder import SOUNDING_METHODS, Sounder
 from ..spectrum import shift
 from . import options
 from .diagnose import diagnose
@@ -35,17 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--postcursors", type=int, help="and after it (default: a quarter of the training in all)")
     add("--snr-db", type=float, default=20, help="that a-BLUE assumes (default: %(default)s)")
     add("--delta", type=float, default=0.8, help="the correlator's, in λ (default: %(default)s)")
-    add(
-        "--false-alarm",
-        type=float,
-        help="its chance at each sample (default: 1e-9, or what a short training allows)",
-    )
-    add(
-        "--frame",
-        type=float,
-        metavar="SYMBOLS",
-        help="from training to training, for the clock's error",
-    )
+    add("--false-alarm", type=float, help="its chance a sample (default: 1e-9 if training allows)")
+    add("--frame", type=float, help="symbols from training to training, for the clock's error")
 
 
 def run(args: argparse.Namespace) -> Summary:
@@ -59,19 +51,8 @@ def run(args: argparse.Namespace) -> Summary:
         known, source.antennas, sps, args.method, args.snr_db, args.delta, min(false_alarm, 0.1)
     )
 
-    offset = args.offset or 0
-    step = source.rate / rate
-    head = source.peek(round(min(max(SEARCH_SAMPLES, 3 * length * sps) * step, 2**23)))[0]
-    head = (
-        shift(head, -offset / rate)
-        if step == 1
-        else Resampler(step, offset / source.rate).process(head, True)
-    )
-    carrier = (
-        find_carrier_offset(head, known.common, sps, WIDEST_OFFSET / sps) * rate
-        if len(head) > length * sps
-        else 0.0
-    )
+    offset, step = args.offset or 0, source.rate / rate
+    carrier = _carrier_hz(source, known.common, sps, rate, offset)
     kernel = Retuned(sounder, source.antennas, source.rate, rate, offset + carrier)
     peaks: collections.deque[float] = collections.deque(maxlen=4096)
 
@@ -95,14 +76,27 @@ def run(args: argparse.Namespace) -> Summary:
 
     summary.add("carrier offset", f"{carrier:+.1f} Hz", carrier_offset_hz=carrier)
     if len(peaks) > 1:
-        period = float(np.median(np.diff(peaks)))
+        period = float(np.median(np.diff(list(peaks))))
         summary.add("period", f"{period:.1f} samples", period_samples=period)
         if args.frame:
-            ppm = clock_error_ppm(peaks, args.frame * sps * step)
+            ppm = clock_error_ppm(list(peaks), args.frame * sps * step)
             summary.add("clock error", f"{ppm:+.2f} ppm", clock_ppm=ppm)
     summary.add_channel(job.digest)
     job.plot(f"Sounding with {Path(args.training).name}")
     return summary
+
+
+def _carrier_hz(source: Input, training: np.ndarray, sps: int, rate: float, offset: float) -> float:
+    """What is left beside `offset`, from the first samples at the working rate."""
+    step, span = source.rate / rate, len(training) * sps
+    head = source.peek(round(min(max(SEARCH_SAMPLES, 3 * span) * step, 2**23)))[0]
+    if step == 1:
+        head = shift(head, -offset / rate)
+    else:
+        head = Resampler(step, offset / source.rate).process(head, True)
+    if len(head) <= span:
+        return 0.0
+    return find_carrier_offset(head, training, sps, WIDEST_OFFSET / sps) * rate
 
 
 def _training(args: argparse.Namespace) -> tuple[Preset, list[Path]]:

@@ -1,5 +1,7 @@
 """The blocks of blind identification: the receiver's, the transmitter's, and their inverses."""
 
+from typing import Any
+
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
@@ -69,20 +71,9 @@ class blind_identifier(native.blind_identifier):
         interval: int = 100_000,
         averaging: float = 1,
         sample_rate: float = 1,
-        max_degree: int = 20,
-        max_clock_ppm: float = 200,
-        carrier_offset: float | None = None,
-        symbol_correlation: ArrayLike | None = None,
+        **options: Any,
     ) -> None:
-        identifier = Identifier(
-            degree,
-            scheme,
-            method,
-            max_degree=max_degree,
-            max_clock_ppm=max_clock_ppm,
-            carrier_offset=carrier_offset,
-            symbol_correlation=symbol_correlation,
-        )
+        identifier = Identifier(degree, scheme, method, **options)
         batches = BatchIdentifier(identifier, interval, averaging)
         super().__init__(batches.settings, batches.batch, sample_rate, batches.messages)
 
@@ -100,10 +91,8 @@ class cyclic_correlator(native.cyclic_correlator):
         self, cycles: ArrayLike, max_lag: int, segment: int = 65536, averaging: float = 1
     ) -> None:
         cycles = checks.finite("cycles", np.atleast_1d(cycles))
-        lag, segment = (
-            checks.whole("max_lag", max_lag, 0, 4096),
-            checks.whole("segment", segment, 1, 2**22),
-        )
+        lag = checks.whole("max_lag", max_lag, 0, 4096)
+        segment = checks.whole("segment", segment, 1, 2**22)
         super().__init__(native.CyclicSettings(cycles, lag, segment, averaging))
 
 

@@ -1,7 +1,8 @@
 """Blind identification, from samples or from their cyclic statistics."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from ..chanest_python import Cir
 from . import offsets, search, trust
 from .problem import Guess, Problem
 from .schemes import Scheme
+from .starts import subspace_guesses
 from .statistics import Statistics, measure, segment_length
 
 METHODS = ("refined", "subspace", "standard")
@@ -26,7 +28,7 @@ class BlindEstimate:
     """Taps that are right up to a complex scale, and how far to trust them."""
 
     taps: np.ndarray  # as strong as the received power implies, for symbols of unit power
-    error_db: float  # expected error energy over channel energy
+    error_db: float  # expected error energy over channel energy; 0 if there are no cycles
     reason: str  # why the channel could not be identified; "" if it could
     method: str
     origin: float = 0  # a sample at which the scheme's pattern begins, through tap 0
@@ -48,7 +50,17 @@ class BlindEstimate:
 
 
 class Identifier:
-    """Solves for the channel, given statistics; `estimate_blind` describes the arguments."""
+    """Solves for the channel, given statistics.
+
+    Args:
+        degree, scheme, method: as for `estimate_blind`.
+        max_degree: the highest that is tried when `degree` is None.
+        max_clock_ppm: how far the cycles are looked for around the scheme's.
+        carrier_offset: in turns a sample, if known. Only repetition can measure it; with the
+            other schemes an unknown offset stays in the taps, as a turning.
+        symbol_correlation: E s[n + m] conj(s[n]) for m from 0, if known. If not, the symbols are
+            taken as white unless that does not fit.
+    """
 
     def __init__(
         self,
@@ -78,7 +90,7 @@ class Identifier:
         memory = search.MAX_MEMORY if self.colour is None else len(self.colour)
         self.max_lag = max(self.max_degree + scheme.reach(memory), 4)
         self._last: Guess | None = None
-        self._searched_cost = 0.0
+        self._searched: search.Fit  # by the latest full search
 
     def segment_length(self, samples: int) -> int:
         return segment_length(samples, self.scheme.cycles.max(), self.max_clock_ppm)
@@ -87,15 +99,14 @@ class Identifier:
         """With `follows`, the last solution is tried first, and its delay and phase are kept."""
         last, self._last = self._last if follows else None, None
         if not statistics.mean()[0, statistics.max_lag].real > 0:
-            return BlindEstimate(
-                np.zeros(self.max_degree + 1, complex), 0, "the samples are all zero", self.method
-            )
+            nothing = np.zeros(self.max_degree + 1, complex)
+            return BlindEstimate(nothing, 0, "the samples are all zero", self.method)
         problem, clock, carrier = self._without_offsets(statistics)
         reason = trust.absent_cycles(problem)
         guess, fit = self._fit(problem, last, hopeless=bool(reason))
-        error_db = 0.0 if reason else trust.expected_error_db(fit, fit.guess)
+        error_db = 0.0 if reason else trust.expected_error_db(problem, fit, fit.guess)
         reason = reason or trust.objection(problem, fit, error_db)
-        error_db = max(error_db, trust.expected_error_db(fit, guess))
+        error_db = max(error_db, trust.expected_error_db(problem, fit, guess))
         if not reason and error_db > trust.USELESS_DB:
             reason = f'the {self.method} method is far from the best fit here; use "refined"'
 
@@ -104,9 +115,8 @@ class Identifier:
         if last is not None and len(last.taps) == len(taps):
             anchor = np.vdot(last.taps, taps)
         taps = taps * np.exp(-1j * np.angle(anchor))
-        self._last = (
-            None if reason else Guess(taps / np.sqrt(problem.power), guess.origin, guess.colour)
-        )
+        if error_db < 0:
+            self._last = Guess(taps / np.sqrt(problem.power), guess.origin, guess.colour)
 
         period = self.scheme.period
         origin = guess.origin + period * np.floor((statistics.centre - guess.origin) / period)
@@ -132,61 +142,50 @@ class Identifier:
     ) -> tuple[Guess, search.Fit]:
         """The chosen method's guess, and the best fit."""
         free = self.colour is None
-        fit = None if last is None else search.Fit.of(problem, *problem.refined(last, free), free)
+        fit = None
+        if last is not None:
+            followed = search.Fit.of(problem, *problem.refined(last, free), free)
+            fit = replace(followed, ends_sharply=self._searched.ends_sharply)
         # With enough samples no model is exact, and a search would only find the same fit again.
-        if fit is None or not (fit.explains or fit.cost < 1.5 * self._searched_cost):
+        if fit is None or not (fit.explains or fit.cost < 1.5 * self._searched.cost):
             if self.degree is None and not hopeless:
-                fit = search.best_degree(problem, self.max_degree, self.colour)
+                fit = self._best_degree(problem)
             else:
                 fit = search.best_fit(problem, self.max_degree, self.colour)
-            self._searched_cost = fit.cost
+            self._searched = fit
         if self.method == "refined":
             return fit.guess, fit
         degree, zero_cycle = len(fit.guess.taps) - 1, self.method == "standard"
-        return problem.subspace_guesses(degree, fit.guess.colour, zero_cycle, fit.guess.origin)[
-            0
-        ], fit
+        guesses = subspace_guesses(problem, degree, fit.guess.colour, zero_cycle, fit.guess.origin)
+        return guesses[0], fit
+
+    def _best_degree(self, problem: Problem) -> search.Fit:
+        fit = search.best_degree(problem, self.max_degree, self.colour)
+        # Where the cycles see little, a long response is arbitrary, and a short one a fair guess.
+        short = int(4 * self.scheme.period)
+        if len(fit.guess.taps) > short and trust.unseen_share(problem, fit) > 0.01:
+            return replace(search.best_degree(problem, short - 1, self.colour), ends_sharply=False)
+        return fit
 
 
 def estimate_blind(
-    received: ArrayLike,
-    degree: int | None,
-    scheme: Scheme,
-    method: str = "refined",
-    *,
-    max_degree: int = 20,
-    max_clock_ppm: float = 200,
-    carrier_offset: float | None = None,
-    symbol_correlation: ArrayLike | None = None,
+    received: ArrayLike, degree: int | None, scheme: Scheme, method: str = "refined", **options: Any
 ) -> BlindEstimate:
     """Identify a channel with no training, in noise and jammers of any colour.
 
     Args:
         received: the channel's output, from any time origin.
-        degree: M, one less than the taps; None to choose it, up to `max_degree`.
+        degree: M, one less than the taps; None to choose it, up to the option `max_degree`.
         method: "subspace" is the paper's; "refined" follows it with a fit of the cyclic
             correlations; "standard" uses the zero cycle too, and takes the noise to be white.
-        max_clock_ppm: how far the cycles are looked for around the scheme's.
-        carrier_offset: in turns a sample, if known. Only repetition can measure it; with the
-            other schemes an unknown offset stays in the taps, as a turning.
-        symbol_correlation: E s[n + m] conj(s[n]) for m from 0, if known. If not, the symbols are
-            taken as white unless that does not fit.
+        options: those of `Identifier`.
     """
-    identifier = Identifier(
-        degree,
-        scheme,
-        method,
-        max_degree=max_degree,
-        max_clock_ppm=max_clock_ppm,
-        carrier_offset=carrier_offset,
-        symbol_correlation=symbol_correlation,
-    )
+    identifier = Identifier(degree, scheme, method, **options)
     samples = checks.finite("received", received)
     level = np.abs(samples).max() or 1  # the correlator works in single precision
     segment = identifier.segment_length(len(samples))
-    estimate = identifier.solve(
-        measure(samples / level, scheme.cycles, identifier.max_lag, segment)
-    )
+    statistics = measure(samples / level, scheme.cycles, identifier.max_lag, segment)
+    estimate = identifier.solve(statistics)
     estimate.taps[:] *= level
     return estimate
 

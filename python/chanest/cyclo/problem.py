@@ -8,7 +8,6 @@ import numpy as np
 from .ceiling import SpectrumCeiling
 from .schemes import FractionalSampling, Modulation, Scheme
 from .statistics import Statistics
-from .subspace import factor_channel, noise_subspace
 
 MAX_STEPS = 80
 
@@ -168,99 +167,6 @@ class Problem:
             if settled or damping > 1e3:
                 break
         return guess, float(cost)
-
-    def subspace_guesses(
-        self, degree: int, colour: np.ndarray, zero_cycle: bool = False, origin: float | None = None
-    ) -> list[Guess]:
-        """The subspace solution for each time origin, best first; or for the one given.
-
-        With `zero_cycle` it is the standard method, which takes the noise to be white.
-        """
-        cycles, rows, gains = self._channel_correlations(degree, colour)
-        if zero_cycle:
-            cycles, rows, gains = self._with_zero_cycle(degree, colour, cycles, rows, gains)
-        laurent = gains[:, None] * rows[:, ::-1].conj()
-        origins = self.scheme.origins if origin is None else np.array([origin])
-        return self._factor(laurent, cycles, gains, degree, colour, origins)
-
-    def colour_blind_guesses(self, degree: int, memory: int) -> list[Guess]:
-        """The same with the symbols' unknown spectrum left in l(z), as fractional sampling allows."""
-        reach = min(degree + self.scheme.reach(memory), self.max_lag)
-        rows = self.measured[:, self.max_lag - reach : self.max_lag + reach + 1]
-        cycles, rows = self._with_negatives(rows)
-        colour = np.zeros(memory, complex)
-        gains, origins = np.ones(len(cycles)), self.scheme.origins
-        return self._factor(rows[:, ::-1].conj(), cycles, gains, degree, colour, origins)
-
-    def _factor(
-        self,
-        laurent: np.ndarray,
-        cycles: np.ndarray,
-        gains: np.ndarray,
-        degree: int,
-        colour: np.ndarray,
-        origins: np.ndarray,
-    ) -> list[Guess]:
-        channels, misfits = factor_channel(laurent, cycles, gains, degree, origins)
-        # Half a period on, the correlations only change sign, which the subspace cannot see.
-        turns = [0, self.scheme.period / 2] if self.scheme.period % 2 != 1 else [0]
-        scored = (
-            min(
-                (self.scaled(Guess(channels[i], origins[i] + turn, colour)) for turn in turns),
-                key=cost_of,
-            )
-            for i in np.argsort(misfits)[:12]
-        )
-        return [guess for guess, _ in scored]
-
-    def _deconvolve(
-        self,
-        cycle: float,
-        measured: np.ndarray,
-        whitener: np.ndarray,
-        degree: int,
-        colour: np.ndarray,
-    ) -> tuple[np.ndarray, float]:
-        """Take v's own correlation out, leaving the channel's at lags -M to M; and its strength."""
-        reach = self.max_lag + degree
-        source = source_correlations(self.scheme, (cycle,), reach, colour)[0]
-        lags = np.arange(-self.max_lag, self.max_lag + 1)
-        matrix = whitener @ source[reach + lags[:, None] - np.arange(-degree, degree + 1)]
-        return np.linalg.lstsq(matrix, whitener @ measured, rcond=None)[0], np.linalg.norm(source)
-
-    def _channel_correlations(self, degree: int, colour: np.ndarray) -> tuple[np.ndarray, ...]:
-        each = zip(self.cycles, self.measured, self.whiteners)
-        rows, gains = map(np.array, zip(*(self._deconvolve(*one, degree, colour) for one in each)))
-        return *self._with_negatives(rows), np.r_[gains, gains[self.cycles < 0.5]]
-
-    def _with_negatives(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        lags = np.arange(rows.shape[1]) - rows.shape[1] // 2
-        mirrored = rows[:, ::-1].conj() * np.exp(-2j * np.pi * np.outer(self.cycles, lags))
-        return self.scheme.signed_cycles, np.r_[rows, mirrored[self.cycles < 0.5]]
-
-    def _with_zero_cycle(
-        self,
-        degree: int,
-        colour: np.ndarray,
-        cycles: np.ndarray,
-        rows: np.ndarray,
-        gains: np.ndarray,
-    ) -> tuple[np.ndarray, ...]:
-        unit = np.eye(2 * self.max_lag + 1)
-        whole, gain = self._deconvolve(0, self.autocorrelation, unit, degree, colour)
-        white, _ = self._deconvolve(0, unit[self.max_lag], unit, degree, colour)
-        gains = np.r_[gain, gains]
-
-        def without(noise: float) -> np.ndarray:
-            return np.r_[[whole - noise * white], rows]
-
-        def misfit(noise: float) -> float:
-            return noise_subspace(gains[:, None] * without(noise)[:, ::-1].conj(), degree)[1]
-
-        noise = 0.5
-        for width in 0.5 / 8.0 ** np.arange(8):
-            noise = min(noise + width * np.linspace(-1, 1, 17), key=misfit)
-        return np.r_[0, cycles], without(noise), gains
 
 
 def cost_of(scored: tuple[Guess, float]) -> float:

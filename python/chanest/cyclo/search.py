@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from .problem import Guess, Problem, cost_of
 from .schemes import FractionalSampling
+from .starts import colour_blind_guesses, subspace_guesses
 
 MAX_MEMORY = 3  # symbols over which an unknown colour is looked for
 MAX_MIRRORINGS = 4
+SHARP = 20  # times its price, that a true last tap is worth
 PARAMETER_COST = 5.0  # what a further real parameter must gain, in units of the noise
 
 
@@ -30,6 +32,7 @@ class Fit:
     freedom: float  # its effective degrees of freedom
     tap_scatter: np.ndarray  # deviations of the taps, whose outer products add up to a covariance
     rival_distance: float = 0  # to the farthest other guess that fits as well
+    ends_sharply: bool = True  # if not, the response goes on below the noise, beyond the degree
 
     @classmethod
     def of(cls, problem: Problem, guess: Guess, cost: float, free_colour: bool = True) -> "Fit":
@@ -62,9 +65,8 @@ def best_fit(
 ) -> Fit:
     """The fit of this degree. If the colour is None, it is looked for where white does not fit."""
     known = np.zeros(0, complex) if colour is None else colour
-    fit = _from_starts(
-        problem, [*hints, *problem.subspace_guesses(degree, known)[:6]], colour is None
-    )
+    starts = [*hints, *subspace_guesses(problem, degree, known)[:6]]
+    fit = _from_starts(problem, starts, colour is None)
     for memory in range(1, MAX_MEMORY + 1):
         reaches = degree + problem.scheme.reach(memory) <= problem.max_lag
         if fit.explains or colour is not None or not reaches:
@@ -72,12 +74,12 @@ def best_fit(
         padded = np.pad(fit.guess.colour, (0, memory - len(fit.guess.colour)))
         starts = [Guess(fit.guess.taps, fit.guess.origin, padded)]
         if isinstance(problem.scheme, FractionalSampling):
-            starts += problem.colour_blind_guesses(degree, memory)[:3]
+            starts += colour_blind_guesses(problem, degree, memory)[:3]
         else:
-            starts += problem.subspace_guesses(degree, padded)[:4]
+            starts += subspace_guesses(problem, degree, padded)[:4]
         if memory == 1:  # the colour passes for part of the channel, which leaves false minima
             for tint in 0.35 * 1j ** np.arange(4):
-                starts += problem.subspace_guesses(degree, np.array([tint]))[:2]
+                starts += subspace_guesses(problem, degree, np.array([tint]))[:2]
         coloured = _from_starts(problem, starts, True)
         if coloured.cost < min(fit.cost - 2 * memory * PARAMETER_COST * fit.unit, fit.cost / 2):
             fit = coloured
@@ -92,10 +94,8 @@ def best_degree(problem: Problem, max_degree: int, colour: np.ndarray | None) ->
     while degree < max_degree:
         added = min(degree // 2 + 1, max_degree - degree)
         degree += added
-        shorter, fit = (
-            fit,
-            best_fit(problem, degree, white, (_shifted(fit.guess, added // 2, degree + 1),)),
-        )
+        shorter, hint = fit, _shifted(fit.guess, added // 2, degree + 1)
+        fit = best_fit(problem, degree, white, (hint,))
         if shorter.explains:
             break
     if not fit.explains and colour is None:
@@ -103,14 +103,15 @@ def best_degree(problem: Problem, max_degree: int, colour: np.ndarray | None) ->
 
     guess, cost, free = fit.guess, fit.cost, colour is None
     price = 2 * PARAMETER_COST * max(fit.unit, fit.cost / fit.freedom)
+    sharp = True
     while (size := len(guess.taps) - 1) > 0:
-        cut = min(
-            (problem.refined(_shifted(guess, end, size), free) for end in (0, -1)), key=cost_of
-        )
+        cuts = (problem.refined(_shifted(guess, end, size), free) for end in (0, -1))
+        cut = min(cuts, key=cost_of)
         if cut[1] > cost + price:
+            sharp = cut[1] > cost + SHARP * price
             break
         guess, cost = cut
-    return _from_starts(problem, [guess], free)
+    return replace(_from_starts(problem, [guess], free), ends_sharply=sharp)
 
 
 def _from_starts(problem: Problem, starts: list[Guess], free_colour: bool) -> Fit:
@@ -125,11 +126,6 @@ def _from_starts(problem: Problem, starts: list[Guess], free_colour: bool) -> Fi
             before, (guess, cost) = cost, min(found, key=cost_of)
             if cost > 0.8 * before:
                 break
-
-    # An all-pass filter on the symbols changes no statistic; only the degree speaks against it.
-    if isinstance(problem.scheme, FractionalSampling):
-        found += [problem.refined(each, free_colour) for each in _smeared(guess, problem.scheme.q)]
-        guess, cost = min(found, key=cost_of)
 
     # With the origin unknown, a channel with a small tap at one end fits nearly as well a tap
     # later or earlier, and each such delay is a minimum of its own.
@@ -162,21 +158,11 @@ def _mirrored(guess: Guess, cycle: float) -> list[Guess]:
     guesses = []
     for zero in zeros:
         apart = np.abs(zeros[:, None] / zero - turn ** np.arange(-2, 3)).min(axis=1)
-        for moved, turning in (
-            (zeros == zero, turn),
-            (zeros == zero, 1 / turn),
-            (apart < 0.1, turn),
-        ):
+        alone = zeros == zero
+        for moved, turning in (alone, turn), (alone, 1 / turn), (apart < 0.1, turn):
             taps = np.poly(np.where(moved, turning / zeros.conj(), zeros))
             guesses.append(replace(guess, taps=np.pad(taps, (len(guess.taps) - len(taps), 0)) + 0j))
     return guesses
-
-
-def _smeared(guess: Guess, q: int) -> list[Guess]:
-    """The channel behind symbol-spaced filters that are all-pass to the first order."""
-    later, earlier = (_shifted(guess, by, len(guess.taps)).taps for by in (q, -q))
-    shares = 0.3 * 1j ** np.arange(4) if len(guess.taps) > 3 * q else []
-    return [replace(guess, taps=guess.taps + a * later - np.conj(a) * earlier) for a in shares]
 
 
 def _shifted(guess: Guess, later: int, size: int) -> Guess:

@@ -30,7 +30,7 @@ def cyclic_spectrum(
     """The strength of cyclostationarity at each cycle: |R(τ)|² of (3.8), summed over lags."""
     samples = samples - samples.mean()
     if real:  # keep the upper sideband
-        samples = np.fft.ifft(np.fft.fft(samples) * (np.fft.fftfreq(len(samples)) > 0))
+        samples = np.fft.ifft(np.fft.fft(samples) * (np.fft.fftfreq(len(samples), 1) > 0))
     centre, width, _ = occupied_band(samples, 512 if len(samples) < 2**16 else 2048, real)
     step = max(1 / (3 * width), 0.5)  # room for the products, which are twice as wide
     narrow = Resampler(step, centre, 0.7).process(samples[: int(MOST_SAMPLES * step)], last=True)
@@ -43,14 +43,9 @@ def cyclic_spectrum(
         product = narrow[lag:] * narrow[: len(narrow) - lag].conj()
         spectrum = np.abs(np.fft.fft(product - product.mean(), size)) ** 2
         power += spectrum[: size // 2] + np.roll(spectrum[::-1], 1)[: size // 2]
-    rough = (
-        np.median(power[: len(power) // 256 * 256].reshape(256, -1), axis=1)
-        if size >= 512
-        else power
-    )
-    around = np.interp(
-        np.linspace(0, 1, len(power)), np.linspace(0, 1, len(rough)), running_median(rough, 2)
-    )
+    rough = np.median(power.reshape(min(256, len(power)), -1), axis=1)
+    places = np.linspace(0, 1, len(power)), np.linspace(0, 1, len(rough))
+    around = np.interp(*places, running_median(rough, 2))
     strength = power / (around + 1e-6 * around.max() + 1e-300)
 
     cycles = np.arange(size // 2) / size / step
@@ -68,7 +63,7 @@ def cyclic_spectrum(
 
 
 def _band_limited(samples: np.ndarray, edge: float) -> np.ndarray:
-    return np.fft.ifft(np.fft.fft(samples) * (np.abs(np.fft.fftfreq(len(samples))) < edge))
+    return np.fft.ifft(np.fft.fft(samples) * (np.abs(np.fft.fftfreq(len(samples), 1)) < edge))
 
 
 def _centroid(samples: np.ndarray) -> float:

@@ -18,9 +18,8 @@ def absent_cycles(problem: Problem) -> str:
     noise, freedom = np.sum(problem.scatter**2), len(problem.target) / 2
     if problem.target @ problem.target > noise * (1 + 3.3 / np.sqrt(freedom)) ** 1.5:
         return ""
-    spectrum = np.abs(
-        np.fft.fft(problem.autocorrelation * np.hanning(2 * problem.max_lag + 3)[1:-1], 256)
-    )
+    taper = np.hanning(2 * problem.max_lag + 3)[1:-1]
+    spectrum = np.abs(np.fft.fft(problem.autocorrelation * taper, 256))
     if spectrum.min() > 0.5 * spectrum.max():
         return "no cyclostationarity at the scheme's cycles: noise alone, or too few samples"
     if isinstance(problem.scheme, FractionalSampling):
@@ -31,14 +30,26 @@ def absent_cycles(problem: Problem) -> str:
     return "no cyclostationarity at the scheme's cycles: another scheme, noise, or too few samples"
 
 
-def expected_error_db(fit: Fit, guess: Guess) -> float:
+def unseen_share(problem: Problem, fit: Fit) -> float:
+    """The channel's energy at frequencies that no cycle pairs with another in its band.
+
+    Only a length that is exactly right determines the response there, so then the share is 0.
+    """
+    if not isinstance(problem.scheme, FractionalSampling) or (fit.explains and fit.ends_sharply):
+        return 0
+    power = np.abs(np.fft.fft(fit.guess.taps, 128 * problem.scheme.period)) ** 2
+    paired = np.maximum(np.roll(power, 128), np.roll(power, -128)) > 0.2 * power.mean()
+    return float(power[~paired].sum() / power.sum())
+
+
+def expected_error_db(problem: Problem, fit: Fit, guess: Guess) -> float:
     """The fit's own error, raised by its misfit, its rivals, and the guess's distance from it."""
-    misfit = (
-        1 if fit.explains else 4 * fit.cost / (fit.noise_cost + 1e-300)
-    )  # bias does not average
-    error = np.sum(np.abs(fit.tap_scatter) ** 2) * misfit
+    error = np.sum(np.abs(fit.tap_scatter) ** 2)
+    if not fit.explains:  # bias does not average
+        error *= 4 * fit.cost / (fit.noise_cost + 1e-300)
+        error += fit.cost / (problem.target @ problem.target)
     error += fit.rival_distance / 2 + blind_error(guess.taps, fit.guess.taps)
-    return float(10 * np.log10(np.clip(error, 1e-30, 1)))
+    return float(10 * np.log10(np.clip(error + unseen_share(problem, fit), 1e-30, 0.99)))
 
 
 def objection(problem: Problem, fit: Fit, error_db: float) -> str:
@@ -53,8 +64,10 @@ def objection(problem: Problem, fit: Fit, error_db: float) -> str:
         return f"no channel of degree {degree} explains the cycles: noise alone, or another scheme"
     if error_db <= USELESS_DB:
         return ""
+    if unseen_share(problem, fit) > 0.1:
+        return "too little excess bandwidth, for a response whose length is not exactly known"
     if fit.rival_distance > 0.1:
-        return "two different channels fit equally well: too few samples, or Table IV's condition fails"
+        return "two channels fit equally well: too few samples, or Table IV's condition fails"
     if not fit.explains:
         return f"no channel of degree {degree} fits: it is longer, or the scheme is another"
     if isinstance(problem.scheme, FractionalSampling):

@@ -10,7 +10,7 @@ from .design import design_equalizer
 
 
 class equalizer_designer(CirConsumer):
-    """For each estimate on "cir", MMSE taps on "taps": a PDU of the forward taps, antenna by antenna.
+    """For each estimate on "cir", MMSE taps on "taps": a PDU of the forward taps, by antenna.
 
     Its dictionary has `antennas`, `feedback`, `delay` and `sinr_db` as in `Equalizer`; the CIR's
     `sample` and `fraction`; and `latency`, the samples from a symbol's arrival at delay 0 to its

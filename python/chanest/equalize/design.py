@@ -13,8 +13,9 @@ MAX_FORWARD = 4096  # taps of all antennas together
 
 @dataclass(frozen=True)
 class Equalizer:
-    """Symbol n - delay is Σ forward[a, i] · y_a[n·sps - i] - Σ feedback[k] · decided[n - delay - 1 - k].
+    """The taps of an equaliser, and how well it does.
 
+    Symbol n - delay is Σ forward[a, i] y_a[n·sps - i] - Σ feedback[k] decided[n - delay - 1 - k].
     Samples are counted so that the CIR's first tap brings symbol n to y[n·sps].
     """
 
@@ -55,9 +56,8 @@ def design_equalizer(
     forward_taps = checks.whole("forward_taps", forward_taps, 1, MAX_FORWARD // antennas)
     feedback_taps = checks.whole("feedback_taps", feedback_taps, 0, MAX_TAPS)
     sps = checks.whole("sps", sps, 1, MAX_SPS)
-    snr_db = checks.within(
-        "snr_db", _usable_snr_db(channel) if snr_db is None else snr_db, -50, 200
-    )
+    snr_db = _usable_snr_db(channel) if snr_db is None else snr_db
+    checks.within("snr_db", snr_db, -50, 200)
     noise = np.sum(np.abs(taps) ** 2) / (antennas * sps) * 10 ** (-min(snr_db, 90) / 10)
 
     # Column d is what symbol n - d leaves in the samples that the forward taps see.

@@ -1,9 +1,6 @@
 """The GSM receiver as a kernel and as a block. Python designs its estimators; C++ runs it."""
 
-from typing import Any
-
 import numpy as np
-import pmt
 from numpy.typing import ArrayLike
 
 from .. import chanest_python as native
@@ -11,7 +8,7 @@ from .. import checks
 from ..chanest_python import GSM_REACH, Cir, GsmBurst
 from ..estimate.estimator import window_estimator
 from ..estimate.model import Model
-from ..spectrum import power_spectrum, running_median
+from ..messages import PlainStatus
 from . import standard
 
 ASSUMED_SNR_DB = 12  # for a-BLUE: low, since echoes disturb it as noise does
@@ -30,7 +27,7 @@ def _settings(
     return native.GsmSettings(sample_rate, offset, antennas, refine, estimators, signs)
 
 
-class GsmReceiver(native.GsmReceiver):
+class GsmReceiver(PlainStatus, native.GsmReceiver):
     """The kernel of `gsm_receiver`, for NumPy users.
 
     `push` samples, one row an antenna; `flush` at the end; `take` the bursts and CIRs so far.
@@ -46,11 +43,8 @@ class GsmReceiver(native.GsmReceiver):
     ) -> None:
         super().__init__(_settings(sample_rate, offset, antennas, method, refine))
 
-    def status(self) -> dict[str, Any]:
-        return dict(pmt.to_python(super().status()))
 
-
-class gsm_receiver(native.gsm_receiver):
+class gsm_receiver(PlainStatus, native.gsm_receiver):
     """Receives all 8 timeslots of a cell's broadcast carrier, in place of gr-gsm's receiver.
 
     One stream an antenna in, straight from the radio or file. Out: bursts on "C0" as gr-gsm's
@@ -77,9 +71,6 @@ class gsm_receiver(native.gsm_receiver):
         settings = _settings(sample_rate, offset, antennas, method, refine)
         super().__init__(settings, checks.whole("arfcn", arfcn, 0, 1023))
 
-    def status(self) -> dict[str, Any]:
-        return dict(pmt.to_python(super().status()))
-
 
 def demodulate_gsm_burst(
     samples: ArrayLike, sample_rate: float, training: int, offset: float = 0, method: str = "ablue"
@@ -88,30 +79,3 @@ def demodulate_gsm_burst(
     rows = np.atleast_2d(checks.signal("samples", samples, (1, 2)))
     settings = _settings(sample_rate, offset, len(rows), method, refine=True)
     return native.demodulate_gsm_burst(settings, checks.whole("training", training, 0, 7), rows)
-
-
-def find_carrier(samples: np.ndarray, sample_rate: float, most_tries: int = 12) -> float:
-    """An offset in Hz at which there is a cell: the centre if it has one, or else the strongest."""
-
-    def has_cell(offset: float) -> bool:
-        receiver = GsmReceiver(sample_rate, offset)
-        receiver.push(samples[None])
-        receiver.flush()
-        return bool(receiver.status()["acquisitions"])
-
-    if has_cell(0):
-        return 0
-    bins = 1 << int(sample_rate / 5e3).bit_length()
-    frequencies = (np.arange(bins) / bins - 0.5) * sample_rate
-    spectrum = running_median(power_spectrum(samples, bins), 2)
-    power = np.convolve(
-        spectrum, np.hanning(min(int(200e3 / sample_rate * bins), bins) | 1), "same"
-    )
-    power[power < 1.5 * np.percentile(power, 10)] = 0
-    for _ in range(most_tries):
-        if not power.any():
-            break
-        if has_cell(offset := frequencies[np.argmax(power)]):
-            return float(offset)
-        power[np.abs(frequencies - offset) < 150e3] = 0
-    return 0

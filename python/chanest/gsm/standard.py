@@ -6,21 +6,20 @@ from .. import checks
 
 SYMBOL_RATE = 1625000 / 6
 BURST_BITS = 148
-SLOT_SYMBOLS = 156.25
 HYPERFRAME = 26 * 51 * 2048
 
-_TRAININGS = (
-    0x0970897,
-    0x0B778B7,
-    0x10EE90E,
-    0x11ED11E,
-    0x06B906B,
-    0x13AC13A,
-    0x29F629F,
-    0x3BC4BBC,
-)
+_TRAININGS = 0x970897, 0xB778B7, 0x10EE90E, 0x11ED11E, 0x6B906B, 0x13AC13A, 0x29F629F, 0x3BC4BBC
 _SYNCHRONISATION = 0xB962040F2D45761B
 _DUMMY = 0xFB760A4E09101F1C5C5C574A3339E9F12FA8 >> 2  # 142 bits, between the tails
+
+# Each downlink band's lowest frequency in MHz, and its first and last channel numbers.
+_BANDS = (
+    (935, 0, 124),
+    (921.2, 955, 1023),
+    (869.2, 128, 251),
+    (1805.2, 512, 885),
+    (1930.2, 512, 810),
+)
 
 # Laurent's first pulse for BT = 0.3 at whole symbols, behind the receiver's turning back.
 PULSE = np.array([0.27j, 0.93, -0.27j])
@@ -53,14 +52,7 @@ def symbols_of(bits: np.ndarray) -> np.ndarray:
 
 def arfcn_of(frequency: float) -> int:
     """The channel number of a downlink frequency in Hz, or 0 outside the usual bands."""
-    bands = (
-        (935.0, 0, 124),
-        (921.2, 955, 1023),
-        (869.2, 128, 251),
-        (1805.2, 512, 885),
-        (1930.2, 512, 810),
-    )
-    for first_mhz, first, last in bands:
+    for first_mhz, first, last in _BANDS:
         if first <= (number := first + round((frequency / 1e6 - first_mhz) / 0.2)) <= last:
             return number
     return 0

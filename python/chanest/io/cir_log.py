@@ -82,30 +82,24 @@ def read_cir_log(path: str | PathLike[str]) -> np.ndarray:
     """A log's records, mapped and not loaded. One that a copy cut short gives its whole records."""
     with open(path, "rb") as file:
         try:
-            read = (
-                npy.read_array_header_1_0
-                if npy.read_magic(file) == (1, 0)
-                else npy.read_array_header_2_0
-            )
+            is_first = npy.read_magic(file) == (1, 0)
+            read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
             shape, _, dtype = read(file)
         except ValueError:
             raise ValueError(f"{path} is not a CIR log: it is not a .npy file") from None
         start = file.tell()
     missing = set(record_type(1, 1).names or ()) - set(dtype.names or ())
     if missing or len(shape) != 1 or dtype.hasobject or dtype["taps"].ndim != 2:
-        raise ValueError(
-            f"{path} is not a CIR log: its records lack {', '.join(sorted(missing)) or 'the shape of one'}"
-        )
+        lacking = ", ".join(sorted(missing)) or "the shape of one"
+        raise ValueError(f"{path} is not a CIR log: its records lack {lacking}")
     count = min(shape[0], (os.path.getsize(path) - start) // dtype.itemsize)
     if count < shape[0]:
         warnings.warn(
             f"{path} is cut short: it has {count} of its {shape[0]} estimates", stacklevel=2
         )
     records = np.memmap(path, dtype, "r", start, (count,)) if count else np.zeros(0, dtype)
-    if count and records[0]["version"] > VERSION:
-        raise ValueError(
-            f"{path} has format version {records[0]['version']}; this gr-chanest reads up to {VERSION}"
-        )
+    if count and (version := records[0]["version"]) > VERSION:
+        raise ValueError(f"{path} has format version {version}; this release reads up to {VERSION}")
     return records
 
 

@@ -48,11 +48,8 @@ class SampleFormat:
         dtype = np.dtype(f"{self.order}{self.kind}{self.bits // 8}")
         if self.kind != "f":
             zero = 2 ** (self.bits - 1) - 0.5 * self.half_step if self.kind == "u" else 0
-            values = np.clip(
-                np.rint(values * 2.0 ** (self.bits - 1) + zero),
-                np.iinfo(dtype).min,
-                np.iinfo(dtype).max,
-            )
+            codes = np.rint(values * 2.0 ** (self.bits - 1) + zero)
+            values = np.clip(codes, np.iinfo(dtype).min, np.iinfo(dtype).max)
         return values.astype(dtype).tobytes()
 
 
@@ -91,27 +88,18 @@ def sigmf_format(datatype: str) -> SampleFormat | None:
 
 
 def bits_per_byte(data: bytes, candidate: SampleFormat) -> float:
-    """What it takes to describe these bytes as radio samples in this format; 8 or more if they are not."""
-    values = candidate.values(data[: len(data) // 16 * 16])
+    """What it takes to describe the bytes as samples in this format; 8 or more if they are not."""
+    values, is_float = candidate.values(data[: len(data) // 16 * 16]), candidate.kind == "f"
+    most = 1.5 * candidate.bits
     with np.errstate(all="ignore"):
         wild = ~(np.abs(values) < 1e12)
-        sizes = np.abs(values[~wild & (values != 0)] if candidate.kind == "f" else values).astype(
-            float
-        )
+        sizes = np.abs(values[~wild & (values != 0)] if is_float else values).astype(float)
         if len(sizes) == 0:
             return 8.0
-        step = (
-            np.spacing(sizes.astype("f")) if candidate.kind == "f" else 0.5 ** (candidate.bits - 1)
-        )
-        scale = (
-            sizes.mean() + np.mean(step) / 4
-        )  # of a Laplace distribution, which outliers upset little
-        bits = np.minimum(
-            np.log2(2 * scale / step) + sizes / scale / np.log(2), 1.5 * candidate.bits
-        )
-    return float(
-        (bits.mean() * (1 - wild.mean()) + 1.5 * candidate.bits * wild.mean()) * 8 / candidate.bits
-    )
+        step = np.spacing(sizes.astype("f")) if is_float else 0.5 ** (candidate.bits - 1)
+        scale = sizes.mean() + np.mean(step) / 4  # of Laplace's law, which outliers upset little
+        bits = np.minimum(np.log2(2 * scale / step) + sizes / scale / np.log(2), most)
+    return float((bits.mean() * (1 - wild.mean()) + most * wild.mean()) * 8 / candidate.bits)
 
 
 def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat | None:

@@ -26,14 +26,8 @@ def read_meta(path: Path, detached: Path | None) -> Layout:
             if extra := file.read(max(header["strt"] - _FIXED_BYTES, 0)):
                 header = _parse(extra) | header
             start = offset if detached else file.tell()
-            extents.append(
-                Extent(
-                    start,
-                    min(header["bytes"], max(size - start, 0)),
-                    header["rx_time"],
-                    _breaks(headers, header),
-                )
-            )
+            held = min(header["bytes"], max(size - start, 0))
+            extents.append(Extent(start, held, header["rx_time"], _breaks(headers, header)))
             headers.append(header)
             offset += header["bytes"]
             file.seek(0 if detached else header["bytes"], 1)
@@ -50,15 +44,8 @@ def read_meta(path: Path, detached: Path | None) -> Layout:
     layout = SampleFormat("GNU Radio metadata", *_TYPES[first["type"]], bool(first["cplx"]))
     frequency = next((each["rx_freq"] for each in headers if "rx_freq" in each), None)
     channels = max(first["size"] // layout.size, 1)
-    return Layout(
-        path,
-        layout,
-        extents,
-        channels,
-        first["rx_rate"],
-        frequency,
-        (detached,) if detached else (),
-    )
+    sidecars = (detached,) if detached else ()
+    return Layout(path, layout, extents, channels, first["rx_rate"], frequency, sidecars)
 
 
 def _parse(data: bytes) -> dict[str, Any]:

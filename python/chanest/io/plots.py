@@ -43,14 +43,8 @@ def draw_impulse_response(axes: Axes, digest: Digest) -> None:
             delays, decibels(np.abs(taps) ** 2, power.max()), style, c="0.7", lw=0.7, label=label
         )
     axes.plot(delays, decibels(power), style, lw=1.3, label=f"mean power of {digest.count}")
-    echoes = digest.echoes()
-    axes.plot(
-        [each.delay * 1e6 for each in echoes],
-        [each.power_db for each in echoes],
-        "v",
-        ms=5,
-        label="paths",
-    )
+    paths = np.reshape([(each.delay * 1e6, each.power_db) for each in digest.echoes()], (-1, 2))
+    axes.plot(*paths.T, "v", ms=5, label="paths")
     axes.set(xlabel="delay (µs)", ylabel="power (dB)", ylim=(-RANGE_DB, 6))
     axes.set_title(f"Impulse response; RMS delay spread {digest.delay_spread() * 1e6:.3g} µs")
     axes.legend(loc="upper right", fontsize="small")
@@ -80,14 +74,8 @@ def draw_frequency_response(axes: Axes, digest: Digest) -> None:
     taps, spacing = digest.kept[len(digest.kept) // 2]["taps"], digest.kept[0]["spacing"]
     centre, width = profile.band_of(digest.kept["taps"][:32])
     size = max(4 * taps.shape[1], 512)
-    power = (
-        np.abs(
-            np.fft.fftshift(
-                np.fft.fft(taps * np.exp(-2j * np.pi * centre * np.arange(taps.shape[1])), size), -1
-            )
-        )
-        ** 2
-    )
+    centred = taps * np.exp(-2j * np.pi * centre * np.arange(taps.shape[1]))
+    power = np.abs(np.fft.fftshift(np.fft.fft(centred, size), -1)) ** 2
     unit, scale = ("MHz", 1e6) if spacing < 5e-7 else ("kHz", 1e3)
     frequencies = (np.arange(size) / size - 0.5 + centre) / spacing / scale
     for antenna, row in enumerate(decibels(power)):

@@ -163,7 +163,5 @@ class _Collector(gr.sync_block):
     def _follows_on(self, time: Timestamp, sample: int) -> bool:
         if not self._anchor:
             return False
-        return (
-            abs(seconds_between(self._anchor[0], time) * self._rate - (sample - self._anchor[1]))
-            < 0.5
-        )
+        start, first = self._anchor
+        return abs(seconds_between(start, time) * self._rate - (sample - first)) < 0.5

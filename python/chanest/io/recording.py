@@ -18,6 +18,7 @@ from .layout import Chunk, Layout, RecordingWarning
 from .units import format_hertz
 
 HEAD_BYTES = 2**18
+_NOT_RAW = b"\x93NUMPY", b"\x1f\x8b\x08\x08", b"\x1f\x8b\x08\x00", b"PK\x03\x04"  # gzip and zip
 _GQRX = re.compile(r"gqrx_\d+_\d+_(\d+)_(\d+)_fc\b", re.IGNORECASE)
 
 
@@ -100,11 +101,8 @@ class Recording:
                 if spare := len(data) % stride:
                     _warn(f"{self.name} ends in part of a sample; {spare} bytes were left out")
                 if len(data) >= stride:
-                    yield Chunk(
-                        layout.decode(memoryview(data)[: len(data) - spare], self.channels),
-                        after_gap,
-                        time,
-                    )
+                    whole = memoryview(data)[: len(data) - spare]
+                    yield Chunk(layout.decode(whole, self.channels), after_gap, time)
                     after_gap, time = False, None
 
     def _check_format(self, head: bytes) -> None:
@@ -124,14 +122,9 @@ def _layout(path: Path, stated: SampleFormat | None) -> Layout:
     ending = path.suffix.lower()
     if ending == ".sigmf" and path.exists():
         return sigmf.read_archive(path)
-    described = sigmf.sibling(path, ".sigmf-meta") and (
-        ending.startswith(".sigmf") or not path.exists()
-    )
-    if (
-        described
-        or ending == ".sigmf-meta"
-        or (ending == ".sigmf-data" and not stated and path.exists())
-    ):
+    by_stem = ending.startswith(".sigmf") or not path.exists()
+    undescribed = ending == ".sigmf-data" and not stated and path.exists()
+    if (by_stem and sigmf.sibling(path, ".sigmf-meta")) or ending == ".sigmf-meta" or undescribed:
         return sigmf.read_pair(path)
     if ending == ".hdr" and path.exists():
         return gr_meta.read_meta(path.with_suffix(""), path)
@@ -146,11 +139,7 @@ def _layout(path: Path, stated: SampleFormat | None) -> Layout:
         return gr_meta.read_meta(path, None)
     if (detached := Path(f"{path}.hdr")).is_file():
         return gr_meta.read_meta(path, detached)
-    if head[:6] == b"\x93NUMPY" or head[:4] in (
-        b"\x1f\x8b\x08\x08",
-        b"\x1f\x8b\x08\x00",
-        b"PK\x03\x04",
-    ):
+    if head.startswith(_NOT_RAW):
         raise ValueError(
             "it is a NumPy file or a compressed one, not raw samples; unpack it, or use tofile()"
         )

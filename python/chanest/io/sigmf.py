@@ -43,10 +43,8 @@ def read_archive(path: Path) -> Layout:
                 raise ValueError(
                     f"the archive holds {len(stems)} recordings; unpack it and name one"
                 )
-            meta, data = (
-                archive.extractfile(members[f"{stems[0]}-meta"]),
-                members[f"{stems[0]}-data"],
-            )
+            meta = archive.extractfile(members[f"{stems[0]}-meta"])
+            data = members[f"{stems[0]}-data"]
             return _layout(_parse(meta.read() if meta else b""), path, data.offset_data, data.size)
     except tarfile.TarError as error:
         raise ValueError(f"it is not a plain tar archive, as SigMF needs ({error})") from None
@@ -106,10 +104,8 @@ def _layout(
             before, count = captures[index - 1], firsts[index] - firsts[index - 1]
             broken = capture.get("core:frequency") != before.get("core:frequency")
             if "core:global_index" in capture:
-                broken |= (
-                    _number(capture, "core:global_index", 0)
-                    != _number(before, "core:global_index", firsts[index - 1]) + count
-                )
+                expected = _number(before, "core:global_index", firsts[index - 1]) + count
+                broken |= _number(capture, "core:global_index", 0) != expected
             elif time and extents[-1].time and rate:
                 broken |= abs(seconds_between(extents[-1].time, time) - count / rate) > 1e-3
         extents.append(Extent(start, length, time, broken))

@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import checks
 from .layout import Chunk, later
 from .recording import Recording
 
@@ -30,11 +31,8 @@ class recording_source(gr.sync_block):
         channels: int | None = None,
     ) -> None:
         self.recording = Recording(path, rate, format)
-        outputs = self.recording.channels if channels is None else channels
-        if not 1 <= outputs <= self.recording.channels:
-            raise ValueError(
-                f"channels must be from 1 to the {self.recording.channels} in {path}, not {channels}"
-            )
+        present = self.recording.channels
+        outputs = checks.whole("channels", present if channels is None else channels, 1, present)
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64] * outputs)
         for port in range(outputs):  # each call into Python costs as much as thousands of samples
             self.set_min_output_buffer(port, 2**18)

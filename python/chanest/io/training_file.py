@@ -12,15 +12,19 @@ from ..chanest_python import MAX_TRAINING
 from .formats import RAW, format_named
 
 _MOST_BYTES = 256 * MAX_TRAINING
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+# A line that holds a decimal number, begins with a value, or has no letters.
+_NO_TITLE = re.compile(r"(^|[\s,;])[-+]?\d*\.\d|^\W*\d+\s*[,;]|^[^a-zA-Z]*$")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|%|//")  # but not a spreadsheet's #DIV/0!
 _IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?\s*[ij]\b)", re.IGNORECASE)
 
 
 def read_training(path: str | PathLike[str]) -> np.ndarray:
-    """The symbols in a file. Two columns are I and Q; a file of only 0 and 1 is bits, for -1 and 1."""
+    """The symbols in a file. Two columns are I and Q; nothing but 0 and 1 stands for -1 and 1."""
     path = Path(path)
     with path.open("rb") as file:
         data = file.read(_MOST_BYTES + 1)
@@ -59,7 +63,7 @@ def _symbols(table: np.ndarray) -> np.ndarray:
 
 
 def _text(data: bytes) -> str | None:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for name, mark in _MARKS.items() if data.startswith(mark)), None)
     if not encoding and len(data) > 1 and not (any(data[1::2]) and any(data[::2])):
         encoding = "utf-16-le" if any(data[::2]) else "utf-16-be"
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
@@ -72,18 +76,18 @@ def _text(data: bytes) -> str | None:
 
 
 def _parse(text: str) -> np.ndarray:
+    bracketed = r"\(\s*[\d.]+\s*\)"
+    if "-" not in text and re.search(bracketed, text):
+        raise ValueError("a number alone in brackets may mean a negative one; write its sign")
     text = re.sub(r"[\"'\[\](){}\x1a\ufeff\u200b]", " ", re.sub(r"[−–]", "-", text))
-    lines = [_IMAGINARY.sub(r"\1", re.split(r"#|%|//", line)[0]) for line in text.splitlines()]
+    lines = [_IMAGINARY.sub(r"\1", _COMMENT.split(line)[0]) for line in text.splitlines()]
     body = "\n".join(lines)
-    if ";" in body.replace(";\n", "\n").rstrip("; \n") or "\t" in body.strip():
-        # Where something else parts the values, a comma between digits is a decimal one.
-        lines = (
-            [re.sub(r"(?<![\d.,])(\d+),(\d+)(?![\d.]*,)", r"\1.\2", line) for line in lines]
-            if "." not in body
-            else lines
-        )
+    parted = ";" in body.replace(";\n", "\n").rstrip("; \n") or "\t" in body.strip()
+    if parted and "." not in body:  # a comma between digits is then a decimal one
+        lines = [re.sub(r"(?<![\d.,])(\d+),(\d+)(?![\d.]*,)", r"\1.\2", line) for line in lines]
 
     rows: list[list[complex]] = []
+    swapped = False
     for number, line in enumerate(lines, 1):
         words = re.findall(r"[^\s,;|]+", line)
         if len(words) == 1 and re.fullmatch(r"[01]{5,}", words[0]):
@@ -91,16 +95,17 @@ def _parse(text: str) -> np.ndarray:
         try:
             row = [complex(re.sub(r"(?<=[\d.])\s*[iI]$", "j", word)) for word in words]
         except ValueError:
-            if rows or not re.search(r"[^\W\deEij]|^\W*[ij]\b", line):
+            if rows or _NO_TITLE.search(line):
                 raise ValueError(
                     f"line {number} is not a list of numbers: {line.strip()[:40]!r}"
                 ) from None
+            swapped = bool(re.fullmatch(r"(?i)\W*(q|im\w*)\W+(i|re\w*)\W*", line))
             continue  # a title, or the columns' names
         if any(re.fullmatch(r"0\d+|\d{5,}", word) for word in words) and "," in line:
             raise ValueError(
                 f"line {number} seems to have decimal commas; use points: {line.strip()[:40]!r}"
             )
-        rows += [row] if row else []
+        rows += [row[::-1] if swapped else row] if row else []
     if len({len(row) for row in rows}) == 1:
         return np.array(rows)
     if sum(len(row) == 2 for row in rows) > len(rows) / 2:

@@ -47,14 +47,8 @@ def read_wav(path: Path) -> Layout:
         warnings.warn(f"{path} holds less than its header says", RecordingWarning, stacklevel=2)
     if size == 0 or size > left or left - size >= 2**32:  # never finished, or past the 4 GiB limit
         size = left
-    return Layout(
-        path,
-        layout,
-        [Extent(start, size)],
-        max(channels // 2, 1),
-        rate or None,
-        _frequency(path, chunks),
-    )
+    streams, frequency = max(channels // 2, 1), _frequency(path, chunks)
+    return Layout(path, layout, [Extent(start, size)], streams, rate or None, frequency)
 
 
 def _frequency(path: Path, chunks: dict[bytes, bytes]) -> float | None:

@@ -16,7 +16,7 @@ _GOLDEN_ANGLE = 137.50776
 
 @dataclass(frozen=True)
 class Path:
-    """One way from the transmitter. The angles say where it comes from, as in the paper's Fig. 1."""
+    """One way from the transmitter. The angles of arrival are those of the paper's Fig. 1."""
 
     delay_us: float = 0
     loss_db: float = 0
@@ -37,11 +37,14 @@ def _profile(
 ) -> tuple[Path, ...]:
     """The standards give no directions, so the paths are spread evenly around the array."""
     columns = np.transpose(np.broadcast_arrays(delays_us, losses_db, phases_deg)).tolist()
-    return tuple(Path(*row, azimuth_deg=90 + _GOLDEN_ANGLE * k) for k, row in enumerate(columns))
+    return tuple(
+        Path(delay, loss, phase, azimuth_deg=90 + _GOLDEN_ANGLE * k)
+        for k, (delay, loss, phase) in enumerate(columns)
+    )
 
 
 def _paper_channel() -> tuple[Path, ...]:
-    """Table 1, whose phases follow from the delays and a carrier; ours is 50 symbol rates."""
+    """Table 1. Its phases follow from a carrier that is garbled; we take 50 symbol rates."""
     symbols = np.array([-0.957, 0, 3.551, 15.25, 24.032, 29.165, 221.2345, 332.981])
     gains = np.array([0.7263, 1, 0.6457, 0.9848, 0.7456, 0.8616, 0.615, 0.49])
     return _profile(symbols * 286 / (4.5 * 684), -20 * np.log10(gains), -360 * (50 * symbols % 1))
@@ -95,11 +98,8 @@ def path_filters(
     """Each path with its delay filter and its gains at unit total power; and the filters' lead."""
     paths = paths_of(channel)
     antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
-    delays = (
-        np.array([path.delay_us for path in paths])
-        * 1e-6
-        * checks.positive("sample_rate", sample_rate)
-    )
+    checks.positive("sample_rate", sample_rate)
+    delays = np.array([path.delay_us for path in paths]) * 1e-6 * sample_rate
     checks.within("the longest delay, in samples,", np.abs(delays).max(), 0, 1e6)
     lead = REACH + max(int(np.ceil(-delays.min())), 0)
     time = np.arange(lead + max(int(delays.max()), 0) + REACH + 1) - lead - delays[:, None]
@@ -160,6 +160,5 @@ def _rayleigh(count: int, spread: float, random: np.random.Generator) -> np.ndar
     knots = np.arange(0, count + (step := max(int(0.01 / spread), 1)), step)
     shifts = spread * np.cos(random.uniform(0, 2 * np.pi, waves))
     phasors = np.exp(2j * np.pi * (knots[:, None] * shifts + random.random(waves)))
-    return np.interp(np.arange(count), knots, phasors.sum(axis=1) / np.sqrt(waves)).astype(
-        np.complex64
-    )
+    gains = phasors.sum(axis=1) / np.sqrt(waves)
+    return np.interp(np.arange(count), knots, gains).astype(np.complex64)

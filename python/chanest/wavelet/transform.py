@@ -127,15 +127,15 @@ def _float_type(values: np.ndarray) -> np.dtype:
 
 
 def _item_type(dtype: DTypeLike) -> np.dtype:
-    item = np.dtype({float: "float32", complex: "complex64", int: "int32"}.get(dtype, dtype))
+    streamed: dict[object, DTypeLike] = {float: "float32", complex: "complex64", int: "int32"}
+    item = np.dtype(streamed.get(dtype, dtype))
     checks.one_of("dtype", item.name, ("int16", "int32", "float32", "complex64"))
     return item
 
 
 def _transform(values: np.ndarray, dtype: np.dtype, settings: native.HaarSettings) -> np.ndarray:
-    return native.haar_transform(np.ascontiguousarray(values, dtype), settings).reshape(
-        values.shape
-    )
+    flat = native.haar_transform(np.ascontiguousarray(values, dtype), settings)
+    return flat.reshape(values.shape)
 
 
 def _block(item: np.dtype, scale: str, settings: native.HaarSettings) -> gr.basic_block:
