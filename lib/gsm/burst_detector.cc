@@ -71,14 +71,12 @@ void burst_detector::forget()
 {
     d_usual = d_lasting = d_recent = tap_covariance::Identity() / taps;
     d_learned = 0;
-    d_canceller.reset();
+    d_canceller.resize(0, 0);
 }
 
 void burst_detector::learn(const detection& found)
 {
-    d_canceller.reset();
-    if (found.fit.coloured)
-        d_canceller = found.fit.whitened.filter;
+    d_canceller = found.fit.coloured ? found.fit.whitened.filter : Eigen::MatrixXf();
 
     const channel_taps& channel = found.fit.channel;
     const tap_covariance shape =
@@ -120,7 +118,8 @@ detection burst_detector::detect(const burst_samples& samples, int training)
         whitened_channel::behind(white_filter(Eigen::VectorXf::Constant(antennas, noise)), channel);
     const real_samples parts = split_parts(samples);
     // The interferer is usually much as it was a burst ago. If that fails, start without it.
-    converge(parts, d_canceller ? whitened_channel::behind(*d_canceller, channel) : plain, found);
+    const bool cancelling = d_canceller.size() > 0;
+    converge(parts, cancelling ? whitened_channel::behind(d_canceller, channel) : plain, found);
     const auto try_again = [&](const whitened_channel& start) {
         detection other = found;
         converge(parts, start, other);
@@ -128,7 +127,7 @@ detection burst_detector::detect(const burst_samples& samples, int training)
             found = std::move(other);
     };
     const auto in_doubt = [&] { return found.fit.whitened.response.squaredNorm() < sure_sinr / 4; };
-    if (d_canceller && in_doubt())
+    if (cancelling && in_doubt())
         try_again(plain);
     if (antennas > 1 && in_doubt())
         try_again(whitened_channel::behind(spatial_filter(parts), channel));

@@ -49,7 +49,7 @@ private:
     tap_covariance d_lasting, d_recent; //!< of past channels, each at unit energy
     tap_covariance d_usual;             //!< their blend: what the next channel will be like
     int d_learned = 0;
-    std::optional<Eigen::MatrixXf> d_canceller; //!< the last burst's, if it had one
+    Eigen::MatrixXf d_canceller; //!< the last burst's; empty if it had none
 };
 
 } // namespace gr::chanest::kernel::gsm
