@@ -60,8 +60,8 @@ def interpolated(taps: np.ndarray, factor: int) -> np.ndarray:
 
 def find_echoes(taps: np.ndarray, first_delay: float, spacing: float, most: int = 16) -> list[Echo]:
     """The peaks of the profile that are neither noise nor a stronger peak's sidelobe, by delay."""
-    rows = taps.reshape(-1, taps.shape[-1])
-    rows = rows[:: -(-len(rows) // 64)]
+    every = taps.reshape(-1, taps.shape[-1])
+    rows = every[:: -(-len(every) // 64)]
     power, fine = power_delay_profile(taps), np.sqrt(power_delay_profile(interpolated(rows, _FINE)))
     padded = np.pad(power, 1)
     is_peak = (power > padded[:-2]) & (power >= padded[2:])

@@ -212,6 +212,15 @@ def test_the_true_format_is_named_and_never_doubted(true, level):
     assert likelier_format(data, RAW[true]) is None
 
 
+def read_or_refused(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            assert chanest.Recording(path).read().dtype == np.complex64
+        except ValueError as error:
+            assert path.name in str(error)
+
+
 @settings(max_examples=300)
 @given(
     st.sampled_from(["a.wav", "a.sigmf-meta", "a.dat", "a.cs16"]),
@@ -229,12 +238,16 @@ def test_damaged_files_are_read_or_refused_with_their_name(tmp_path, name, chang
     for at, value in changes:
         data[at % len(data)] = value
     path.write_bytes(data[:cut])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            assert chanest.Recording(path).read().dtype == np.complex64
-        except ValueError as error:
-            assert name in str(error)
+    read_or_refused(path)
+
+
+@pytest.mark.parametrize("value", [0, 1, 128, 255])
+def test_each_byte_of_a_gnu_radio_header_damaged(tmp_path, value):
+    save_with_gnuradio(path := tmp_path / "a.dat", False)
+    data = path.read_bytes()
+    for at in range(200):
+        path.write_bytes(data[:at] + bytes([value]) + data[at + 1 :])
+        read_or_refused(path)
 
 
 @pytest.mark.parametrize(

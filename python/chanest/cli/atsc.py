@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> Summary:
         raise NoSignal("no field sync was found", _hints(source, offset, pilot), summary)
 
     inverted = ", spectrum inverted" if status["inverted"] else ""
-    summary.add("fields", f"{status['fields']}, acquired {status['acquisitions']} time(s)")
+    summary.add("fields", f"{status['fields']}; acquisitions: {status['acquisitions']}")
     summary.add("carrier offset", f"{status['carrier_offset_hz']:+.1f} Hz{inverted}")
     summary.add("clock error", f"{status['clock_ppm']:+.2f} ppm")
     summary.add("MER", f"{status['mer_db']:.1f} dB in the last field")

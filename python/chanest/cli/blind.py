@@ -150,7 +150,7 @@ def _plot(
     from ..io import plots
 
     figure = plots.new_figure(f"Blind identification: {Path(job.source.name).name}")
-    axes = np.atleast_1d(figure.subplots(3 if job.digest.count else 1))
+    axes = figure.subplots(3 if job.digest.count else 1, squeeze=False)[:, 0]
     plots.draw_cyclic_spectrum(axes[0], spectrum.cycles * job.source.rate, spectrum.strength, rate)
     if job.digest.count:
         plots.draw_impulse_response(axes[1], job.digest)

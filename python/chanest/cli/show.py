@@ -69,8 +69,8 @@ def _batches(records: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _write_csv(records: np.ndarray, path: str) -> None:
-    with open(path, "w") as file:
-        file.write("sample,seconds,snr_db,antenna,delay_us,real,imag\n")
+    with open(path, "wb") as file:
+        file.write(b"sample,seconds,snr_db,antenna,delay_us,real,imag\n")
         for record in (record for batch in _batches(records) for record in batch):
             antenna, tap = np.indices(record["taps"].shape).reshape(2, -1)
             delay_us = (record["first_delay"] + tap * record["spacing"]) * 1e6

@@ -98,9 +98,8 @@ class Identifier:
     def solve(self, statistics: Statistics, follows: bool = False) -> BlindEstimate:
         """With `follows`, the last solution is tried first, and its delay and phase are kept."""
         last, self._last = self._last if follows else None, None
-        if not statistics.mean()[0, statistics.max_lag].real > 0:
-            nothing = np.zeros(self.max_degree + 1, complex)
-            return BlindEstimate(nothing, 0, "the samples are all zero", self.method)
+        if reason := trust.unusable(statistics):
+            return BlindEstimate(np.zeros(self.max_degree + 1, complex), 0, reason, self.method)
         problem, clock, carrier = self._without_offsets(statistics)
         reason = trust.absent_cycles(problem)
         guess, fit = self._fit(problem, last, hopeless=bool(reason))

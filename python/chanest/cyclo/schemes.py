@@ -100,13 +100,13 @@ class Repetition(Scheme):
 
     @property
     def cycles(self) -> np.ndarray:
-        odd = np.arange(1, self.block_length + 1, 2)
+        odd = list(range(1, int(self.block_length) + 1, 2))
         if self.use == "two":
             # The pair ±m / 2L has k2 - k1 = m, which must share no factor with L. Low cycles are
             # the strongest, but cycles that are close together see the channel too much alike.
             fit = [m for m in odd if math.gcd(m, int(self.block_length)) == 1]
-            odd = np.array([min(fit, key=lambda m: abs(m / self.period - 0.08))])
-        return odd / self.period
+            odd = [min(fit, key=lambda m: abs(m / self.period - 0.08))]
+        return np.array(odd) / self.period
 
     @property
     def period(self) -> int:
@@ -168,6 +168,7 @@ class Modulation(Scheme):
 
     def correlation(self, cycle: float, lags: np.ndarray, distance: int) -> np.ndarray:
         turned = self.gamma * np.exp(2j * np.pi * self.alpha * lags)
+        value: np.ndarray | complex
         if cycle == 0:
             value = 1 + self.gamma * turned
         else:

@@ -5,16 +5,22 @@ import numpy as np
 from .problem import Guess, Problem
 from .schemes import FractionalSampling
 from .search import Fit, blind_error
+from .statistics import Statistics
 
 USELESS_DB = -8.0  # an expected error above this says nothing of the channel
 MIN_SEGMENTS = 8
 STOP_BAND = 0.02  # of the mean power
 
 
+def unusable(statistics: Statistics) -> str:
+    """Why no fit can even be tried, or ""."""
+    if not statistics.mean()[0, statistics.max_lag].real > 0:
+        return "the samples are all zero"
+    return "too few samples" if len(statistics.times) < MIN_SEGMENTS else ""
+
+
 def absent_cycles(problem: Problem) -> str:
     """Why there is nothing to identify from, or "" if the cycles stand out of the noise."""
-    if len(problem.scatter) < MIN_SEGMENTS:
-        return "too few samples"
     noise, freedom = np.sum(problem.scatter**2), len(problem.target) / 2
     if problem.target @ problem.target > noise * (1 + 3.3 / np.sqrt(freedom)) ** 1.5:
         return ""
@@ -88,6 +94,6 @@ def _shares_a_zero(problem: Problem, fit: Fit) -> bool:
         powers /= np.linalg.norm(powers)
         probes = turning * powers
         size, spread = np.linalg.norm(probes @ taps), np.linalg.norm(fit.tap_scatter @ probes.T)
-        if size < min(3 * spread + 1e-9, 0.03):
+        if size < min(3 * float(spread) + 1e-9, 0.03):
             return True
     return False

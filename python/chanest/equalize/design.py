@@ -73,7 +73,7 @@ def design_equalizer(
         weights = _solve(left, response[:, delay], active_taps).conj()
         return weights, (weights @ response[:, delay]).real
 
-    fed_back = np.arange(delay + 1, min(delay + 1 + feedback_taps, response.shape[1]))
+    fed_back: np.ndarray = np.arange(delay + 1, min(delay + 1 + feedback_taps, response.shape[1]))
     weights, gain = solve(fed_back)
     if active_taps is not None and len(fed_back) > active_taps:
         fed_back = fed_back[np.argsort(-np.abs(weights @ response[:, fed_back]))[:active_taps]]
@@ -114,7 +114,7 @@ def _solve(covariance: np.ndarray, target: np.ndarray, active: int | None) -> np
     if active is None:
         return np.linalg.solve(covariance, target)
     chosen: list[int] = []
-    basis = np.zeros((len(target), 0), complex)
+    basis: np.ndarray = np.zeros((len(target), 0), complex)
     left, variance = target.copy(), covariance.diagonal().real.copy()
     for _ in range(min(checks.whole("active_taps", active, 1, MAX_FORWARD), len(target))):
         best = int(np.argmax(np.abs(left) ** 2 / variance - np.isinf(variance)))

@@ -29,8 +29,8 @@ def read_meta(path: Path, detached: Path | None) -> Layout:
             held = min(header["bytes"], max(size - start, 0))
             extents.append(Extent(start, held, header["rx_time"], _breaks(headers, header)))
             headers.append(header)
-            offset += header["bytes"]
-            file.seek(0 if detached else header["bytes"], 1)
+            offset += held
+            file.seek(0 if detached else held, 1)
     if not headers:
         raise ValueError("its GNU Radio header is cut short")
     if headers[-1]["bytes"] == 0:  # the sink fills that in when it closes
@@ -53,10 +53,24 @@ def _parse(data: bytes) -> dict[str, Any]:
         header = dict(pmt.to_python(pmt.deserialize_str(data)) or {})
     except (RuntimeError, TypeError, ValueError):
         raise ValueError("its GNU Radio header is damaged") from None
-    needed = {"strt", "bytes", "rx_time", "rx_rate", "type", "cplx", "size"}
-    if is_header(data) and len(data) == _FIXED_BYTES and not needed <= header.keys():
+    if is_header(data) and len(data) == _FIXED_BYTES and not _is_sound(header):
         raise ValueError("its GNU Radio header is damaged")
     return header
+
+
+def _is_sound(header: dict[str, Any]) -> bool:
+    most = {"strt": 2**24, "bytes": 2**62, "size": 2**20, "type": 255, "cplx": 1, "rx_rate": 1e12}
+    try:
+        whole, fraction = header["rx_time"]
+        in_range = all(0 <= header[key] <= limit for key, limit in most.items())
+        counts = (header[key] for key in ("strt", "bytes", "size"))
+        return (
+            in_range
+            and all(isinstance(each, int) for each in (whole, *counts))
+            and abs(fraction) < 1e12
+        )
+    except (KeyError, TypeError, ValueError):
+        return False
 
 
 def _breaks(earlier: list[dict[str, Any]], header: dict[str, Any]) -> bool:

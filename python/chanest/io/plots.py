@@ -31,6 +31,10 @@ def plot_channel(digest: Digest, title: str, path: str | PathLike[str]) -> None:
     draw_history(history, digest)
     draw_frequency_response(frequency, digest)
     history.sharex(response)
+    shown = np.flatnonzero(decibels(digest.power) > -RANGE_DB)
+    if len(shown):  # the span is often far wider than the channel
+        ends = np.clip(shown[[0, -1]] + [-32, 32], 0, len(digest.delays) - 1)
+        response.set_xlim((digest.delays[ends] * 1e6 + np.array([-1e-9, 1e-9])).tolist())
     figure.savefig(path)
 
 

@@ -5,9 +5,10 @@ import sys
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from io import BufferedIOBase
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import cast
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Recording:
 
     def chunks(self, samples: int = 2**16) -> Iterator[Chunk]:
         if self.layout.path is None:
-            yield from self._read(sys.stdin.buffer, samples)
+            yield from self._read(cast(BufferedIOBase, sys.stdin.buffer), samples)
         else:
             with self.layout.path.open("rb") as file:
                 yield from self._read(file, samples)
@@ -85,7 +86,7 @@ class Recording:
             [np.zeros((self.channels, 0), np.complex64), *(each.samples for each in self.chunks())]
         )
 
-    def _read(self, file: BinaryIO, samples: int) -> Iterator[Chunk]:
+    def _read(self, file: BufferedIOBase, samples: int) -> Iterator[Chunk]:
         layout, checked, after_gap = self.layout.format, False, False
         stride = layout.size * self.channels
         for extent in self.layout.extents:
@@ -93,7 +94,7 @@ class Recording:
                 file.seek(extent.start)
             left, time = np.inf if extent.size is None else extent.size, extent.time
             after_gap |= extent.after_gap
-            while data := file.read(int(min(samples * stride, left))):
+            while data := _read_up_to(file, int(min(samples * stride, left))):
                 left -= len(data)
                 if not checked and data.strip(b"\0"):
                     checked = True
@@ -112,6 +113,15 @@ class Recording:
             _warn(
                 f"{self.name} looks like {name}, not {self.layout.format.name}; try --format {name}"
             )
+
+
+def _read_up_to(file: BufferedIOBase, size: int) -> bytes:
+    """As `file.read`, whose own loop would go on waiting for a pipe after Ctrl-C."""
+    parts = []
+    while size and (part := file.read1(size)):
+        parts.append(part)
+        size -= len(part)
+    return b"".join(parts)
 
 
 def _warn(message: str) -> None:

@@ -95,7 +95,7 @@ def _layout(
 
     extents: list[Extent] = []
     for index, capture in enumerate(captures):
-        start += int(_number(capture, "core:header_bytes", 0))
+        start = min(start + int(_number(capture, "core:header_bytes", 0)), max(end, 0))
         length = max(end - start, 0)
         if index + 1 < len(captures):
             length = min(length, (firsts[index + 1] - firsts[index]) * channels * layout.size)

@@ -38,7 +38,7 @@ class recording_source(gr.sync_block):
             self.set_min_output_buffer(port, 2**18)
         self._chunks = self._all_chunks(repeat)
         self._gaps = 0
-        self._waiting = np.zeros((0, 0), np.complex64)
+        self._waiting: np.ndarray = np.zeros((0, 0), np.complex64)
 
     def _all_chunks(self, repeat: bool) -> Iterator[Chunk]:
         yield from self.recording.chunks()

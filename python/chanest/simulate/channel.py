@@ -36,7 +36,9 @@ def _profile(
     delays_us: ArrayLike, losses_db: ArrayLike, phases_deg: ArrayLike = 0
 ) -> tuple[Path, ...]:
     """The standards give no directions, so the paths are spread evenly around the array."""
-    columns = np.transpose(np.broadcast_arrays(delays_us, losses_db, phases_deg)).tolist()
+    columns = zip(
+        *(each.tolist() for each in np.broadcast_arrays(delays_us, losses_db, phases_deg))
+    )
     return tuple(
         Path(delay, loss, phase, azimuth_deg=90 + _GOLDEN_ANGLE * k)
         for k, (delay, loss, phase) in enumerate(columns)
