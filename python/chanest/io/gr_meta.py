@@ -1,15 +1,21 @@
 """Files of GNU Radio's File Meta Sink, with the headers inline or in a .hdr file beside them."""
 
+import contextlib
+import struct
 from pathlib import Path
 from typing import Any
-
-import pmt
 
 from .formats import SampleFormat
 from .layout import Extent, Layout, seconds_between
 
 _FIXED_BYTES = 149
 _TYPES = {0: ("i", 8), 1: ("i", 16), 2: ("i", 32), 5: ("f", 32), 6: ("f", 64)}  # gr_file_types
+_KEYS = "strt", "bytes", "size", "type", "cplx", "rx_time", "rx_rate", "rx_freq"
+
+# PMT's codes for its types.
+_FLAGS = {b"\x00": True, b"\x01": False}
+_NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}
+_TUPLE = b"\x0c"
 
 
 def is_header(head: bytes) -> bool:
@@ -49,27 +55,35 @@ def read_meta(path: Path, detached: Path | None) -> Layout:
 
 
 def _parse(data: bytes) -> dict[str, Any]:
-    try:
-        header = dict(pmt.to_python(pmt.deserialize_str(data)) or {})
-    except (RuntimeError, TypeError, ValueError):
-        raise ValueError("its GNU Radio header is damaged") from None
+    """The entries that we use. A damaged length can make PMT's own reader take all the memory."""
+    header = {}
+    for key in _KEYS:
+        _, found, value = data.partition(b"\x02" + struct.pack(">H", len(key)) + key.encode())
+        if found:
+            header[key] = _value(value)
     if is_header(data) and len(data) == _FIXED_BYTES and not _is_sound(header):
         raise ValueError("its GNU Radio header is damaged")
     return header
 
 
+def _value(data: bytes) -> Any:
+    """The serialised PMT that the bytes begin with, if it is a flag, a number or a time."""
+    kind = data[:1]
+    with contextlib.suppress(struct.error):
+        if kind == _TUPLE:
+            return struct.unpack_from(">5xxQxd", data)
+        if kind in _NUMBERS:
+            return struct.unpack_from(_NUMBERS[kind], data, 1)[0]
+    return _FLAGS.get(kind)
+
+
 def _is_sound(header: dict[str, Any]) -> bool:
     most = {"strt": 2**24, "bytes": 2**62, "size": 2**20, "type": 255, "cplx": 1, "rx_rate": 1e12}
     try:
-        whole, fraction = header["rx_time"]
         in_range = all(0 <= header[key] <= limit for key, limit in most.items())
-        counts = (header[key] for key in ("strt", "bytes", "size"))
-        return (
-            in_range
-            and all(isinstance(each, int) for each in (whole, *counts))
-            and abs(fraction) < 1e12
-        )
-    except (KeyError, TypeError, ValueError):
+        counted = all(isinstance(header[key], int) for key in ("strt", "bytes", "size"))
+        return in_range and counted and abs(header["rx_time"][1]) < 1e12
+    except (KeyError, TypeError):
         return False
 
 
