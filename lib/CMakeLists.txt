@@ -10,6 +10,9 @@ target_link_libraries(gnuradio-chanest
 # Without the first two, each complex product and square root calls the C library.
 target_compile_options(gnuradio-chanest PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules> -fno-math-errno -fno-trapping-math)
+if(CHANEST_SANITIZE) # Eigen loads a complex float as one double, which the processor allows
+    target_compile_options(gnuradio-chanest PRIVATE -fno-sanitize=alignment)
+endif()
 # Fusing the scale into the addition would let the fast path round unlike the datapath.
 set_source_files_properties(wavelet/haar_transform.cc wavelet/haar_block.cc
     PROPERTIES COMPILE_OPTIONS -ffp-contract=off)

@@ -119,6 +119,14 @@ def test_bad_samples_cost_only_their_neighbourhood(filler):
     assert right[:312].all() and right[3 * 312 :].all()
 
 
+def test_a_signal_that_rises_from_under_the_threshold(rng):
+    samples, weak = recorded("brazil-b", 22, fields=12), int(6.5 * FIELD_SAMPLES)
+    samples[0, :weak] += noise(rng, weak, 0.025)
+    right, estimates, status = receive(samples, fields=12)
+    assert right[: 6 * 312].mean() < 0.5 and right[7 * 312 :].all()
+    assert len(estimates) == 12 and status["acquisitions"] == 1
+
+
 def test_paths_that_trade_places_cost_no_packets():
     first, second = (
         chanest.multipath(transmission(12)[1], SYMBOL_RATE, [(delay, 0)])[0] for delay in (0, 7.3)
