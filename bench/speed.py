@@ -9,6 +9,7 @@ from _processes import Cost, command, peer
 from _recordings import FIELD_SECONDS, LOOP_FIELDS, atsc_loop, gsm_samples, write
 from _report import print_machine, table
 from _speed_kernels import RACES
+from gnuradio import gr
 
 FIELDS, FRAMES, ROUNDS = 100, 4000, 3
 
@@ -51,6 +52,7 @@ def main(names: list[str]) -> None:
     def chosen(*parts: object) -> list:
         return [each for each in parts if not names or each.__name__ in names]
 
+    gr.logging().set_default_level(gr.log_levels.err)
     print_machine()
     table(
         ["ours", "peer", "our CPU (ms)", "the peer's", "times as fast"],

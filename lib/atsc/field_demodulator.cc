@@ -18,7 +18,8 @@ struct geometry {
 constexpr geometry geometries[] = {{16384, 1120}, {16384, 2368}, {32768, 6400}, {65536, 16128}};
 constexpr float tolerable_edge = 0.015f;
 
-constexpr int most_tries = 4; // of one block, each with what the last taught of the channel
+constexpr int largest_batch = 4; // blocks
+constexpr int most_tries = 4;    // of one block, each with what the last taught of the channel
 constexpr float sound_doubt = 0.6f, sound_noise = 1.6f; // beyond these, the lock is in doubt
 constexpr float usable_noise = 2.5f; // and beyond this, decisions mislead the tracker
 
@@ -46,7 +47,7 @@ std::optional<Eigen::ArrayXf> clear_wobble(const channel_error& error)
 } // namespace
 
 field_demodulator::field_demodulator(const atsc_settings& settings)
-    : d_settings(settings), d_equalizers(2 * std::size(geometries))
+    : d_settings(settings), d_equalizers(largest_batch * std::size(geometries))
 {
 }
 
@@ -57,12 +58,12 @@ void field_demodulator::start(const sync_estimator::start& from)
     d_field = from.field;
     d_gain = from.gain;
     d_tracked = d_unsound = 0;
-    d_calm = false;
+    d_batch = 1;
 }
 
 turbo_equalizer& field_demodulator::equalizer(size_t geometry, int lane)
 {
-    auto& made = d_equalizers[2 * geometry + lane];
+    auto& made = d_equalizers[largest_batch * geometry + lane];
     if (!made)
         made = std::make_unique<turbo_equalizer>(geometries[geometry].symbols,
                                                  geometries[geometry].guard, d_settings.antennas,
@@ -89,27 +90,15 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
     double noise = 0, measured = 0;
     bool followed = false;
     for (int index = 0; index < blocks;) {
-        // A still channel need only be measured in every other block, so two can run side by side.
         std::vector<block> batch;
-        for (int lane = 0; lane <= d_calm && index < blocks; lane++, index++)
+        for (int lane = 0; lane < d_batch && index < blocks; lane++, index++)
             batch.push_back(plan(input, equalizer(geometry, lane), index * segments / blocks,
                                  (index + 1) * segments / blocks));
-        std::future<void> beside;
-        if (batch.size() == 2)
-            beside = std::async(std::launch::async, [&] { equalise(input, batch[0], false); });
-        equalise(input, batch.back(), true);
-        if (beside.valid())
-            beside.get();
-
+        run(input, batch, handler);
         for (const block& each : batch) {
             const auto& outcome = each.outcome;
-            d_unsound = outcome.doubt < sound_doubt && outcome.noise < sound_noise
-                            ? 0
-                            : d_unsound + !each.cut;
-            for (int segment = std::max(each.from, 1); segment < each.to; segment++) {
-                const int at = segment * segment_symbols - each.first;
-                handler(segment - 1, each.equalizer.levels() + at, each.equalizer.likeliest() + at);
-            }
+            const bool sound = outcome.doubt < sound_doubt && outcome.noise < sound_noise;
+            d_unsound = sound ? 0 : d_unsound + !each.cut;
             if (each.from == 0 || !each.cut) {
                 noise += outcome.noise;
                 measured++;
@@ -124,6 +113,32 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
     d_field ^= 1;
     recentre();
     return {float(symbol_energy * measured / noise), d_unsound < 3, followed};
+}
+
+//! The first half of a batch runs in a thread of its own. Only the last block is measured.
+void field_demodulator::run(const front_end& input, std::vector<block>& batch,
+                            const segment_handler& handler) const
+{
+    const size_t half = batch.size() / 2;
+    const auto equalise_all = [&](size_t from, size_t to) {
+        for (size_t i = from; i < to; i++)
+            equalise(input, batch[i], i + 1 == batch.size());
+    };
+    const auto hand_over = [&](size_t from, size_t to) {
+        for (size_t i = from; i < to; i++)
+            for (int segment = std::max(batch[i].from, 1); segment < batch[i].to; segment++) {
+                const turbo_equalizer& made = batch[i].equalizer;
+                const int at = segment * segment_symbols - batch[i].first;
+                handler(segment - 1, made.levels() + at, made.likeliest() + at);
+            }
+    };
+    auto beside = std::async(half ? std::launch::async : std::launch::deferred, [&] {
+        equalise_all(0, half);
+        hand_over(0, half);
+    });
+    equalise_all(half, batch.size());
+    beside.get();
+    hand_over(half, batch.size());
 }
 
 field_demodulator::block field_demodulator::plan(const front_end& input, turbo_equalizer& equalizer,
@@ -175,11 +190,12 @@ void field_demodulator::equalise(const front_end& input, block& job, bool for_tr
 
 bool field_demodulator::track(const block& job)
 {
-    d_calm = false;
+    d_batch = 1;
     if (job.cut || !(job.outcome.noise < usable_noise) || !is_usable(job.error, job.channel))
         return false;
     const auto fix = d_tracker->update(job.channel.taps + job.error.taps, job.error);
-    d_calm = fix.calm;
+    if (fix.calm) // a still channel need not be measured in every block
+        d_batch = job.outcome.sure ? largest_batch : 2;
     const double sign = d_at.inverted ? -1 : 1;
     tuning at_middle = d_at.after(d_tracked + fix.delay);
     at_middle.phase += sign * fix.phase;

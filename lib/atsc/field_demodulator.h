@@ -18,6 +18,7 @@ public:
     void start(const sync_estimator::start& from);
 
     //! Takes a data segment's number, its equalised symbols, and their likeliest levels.
+    //! Calls come in order and one at a time, but from either thread.
     using segment_handler =
         std::function<void(int number, const float* levels, const float* likeliest)>;
 
@@ -51,20 +52,22 @@ private:
     turbo_equalizer& equalizer(size_t geometry, int lane);
     size_t choose_geometry();
     block plan(const front_end& input, turbo_equalizer& equalizer, int from, int to);
+    void run(const front_end& input, std::vector<block>& batch,
+             const segment_handler& handler) const;
     void equalise(const front_end& input, block& job, bool for_tracker) const;
     bool track(const block& job); //!< whether the block could be used
     void note_estimate();
     void recentre();
 
     atsc_settings d_settings;
-    std::vector<std::unique_ptr<turbo_equalizer>> d_equalizers; //!< two of each size, on demand
+    std::vector<std::unique_ptr<turbo_equalizer>> d_equalizers; //!< a batch of each size, on demand
     std::optional<channel_tracker> d_tracker;
     tap_converter d_converter;
     tuning d_at;
     int d_field = 0;
-    int d_tracked = 0;   //!< the symbol of this field that the tracker's prediction is for
-    int d_unsound = 0;   //!< blocks since the last one whose decisions were sound
-    bool d_calm = false; //!< the channel is still, and the tuning steady
+    int d_tracked = 0; //!< the symbol of this field that the tracker's prediction is for
+    int d_unsound = 0; //!< blocks since the last one whose decisions were sound
+    int d_batch = 1;   //!< blocks to equalise before the tracker is next told
     float d_gain = 1;
     cir d_estimate;
 };

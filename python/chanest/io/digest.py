@@ -5,7 +5,7 @@ import numpy as np
 from .. import profile
 
 MOST_KEPT = 512
-MOST_TAPS = 2**21  # in all that are kept
+MOST_TAPS = 2**17  # in all that are kept
 
 
 class Digest:

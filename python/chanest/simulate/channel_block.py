@@ -1,8 +1,7 @@
 """The multipath simulator as a block."""
 
 import numpy as np
-from gnuradio import analog, blocks, channels, gr
-from gnuradio.filter import fir_filter_ccc
+from gnuradio import gr
 
 from .channel import Channel, path_filters
 
@@ -27,6 +26,9 @@ class multipath_channel(gr.hier_block2):
         noise_power: float = 0,
         seed: int = 1,
     ) -> None:
+        from gnuradio import analog, blocks, channels  # here, since they are slow to load
+        from gnuradio.filter import fir_filter_ccc
+
         paths, self.lead = path_filters(channel, sample_rate, antennas, spacing)
         outputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(
