@@ -111,7 +111,7 @@ channel_tracker::correction channel_tracker::update(const tap_array& measured,
     const bool calm = d_updates > 8 && std::abs(turns) < 0.004 &&
                       d_filters[0].miss.sum() < 1.05f * d_filters[1].miss.sum();
     return {turns, turns / symbols * std::max(0.2, 0.7 / d_updates), late,
-            late / symbols * std::max(0.01, 1.0 / (d_updates + 8)), calm};
+            late / symbols * std::max(0.01, std::max(pace, 1.f) / (d_updates + 8.0)), calm};
 }
 
 void channel_tracker::shift(int taps)

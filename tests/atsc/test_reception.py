@@ -77,7 +77,7 @@ def test_rates_carriers_and_clocks(rate, carrier_hz, ppm):
 
 
 def test_every_instruction_set(every_target):
-    assert receive(recorded("brazil-e", 23, fields=2), fields=2)[0].mean() >= 0.99
+    assert receive(recorded("brazil-e", 23))[0].mean() >= 0.99
 
 
 @pytest.mark.parametrize("channel", ["brazil-b", null_at(1, PILOT_MHZ)])
