@@ -159,6 +159,9 @@ private:
         if (settings.refine)
             estimate.method = d_method + "+data";
         estimate.set_rate(symbol_rate);
+        estimate.pulse = "rc:0.1152";
+        estimate.bandwidth = symbol_rate / 2;
+        estimate.band_centre = symbol_rate / 4;
         estimate.place(at.position, settings.sample_rate);
         output.estimates.push_back(std::move(estimate));
 

@@ -13,8 +13,29 @@ struct message_keys {
                spacing = pmt::mp("spacing"), sample = pmt::mp("sample"),
                fraction = pmt::mp("fraction"), time = pmt::mp("time"), method = pmt::mp("method"),
                snr_db = pmt::mp("snr_db"), error_db = pmt::mp("error_db"),
-               sample_rate = pmt::mp("sample_rate");
+               sample_rate = pmt::mp("sample_rate"), variance = pmt::mp("variance"),
+               pulse = pmt::mp("pulse");
 };
+
+//! Visit the numbers that a message holds only if they are known.
+template <typename Cir, typename Visit>
+void each_optional(Cir& estimate, Visit visit)
+{
+    static const pmt::pmt_t bandwidth = pmt::mp("bandwidth"), band_centre = pmt::mp("band_centre"),
+                            duration = pmt::mp("duration"), carrier_hz = pmt::mp("carrier_hz"),
+                            level_dbfs = pmt::mp("level_dbfs"), gain_db = pmt::mp("gain_db"),
+                            spur_db = pmt::mp("spur_db"), outside_db = pmt::mp("outside_db"),
+                            outside_delay = pmt::mp("outside_delay");
+    visit(bandwidth, estimate.bandwidth);
+    visit(band_centre, estimate.band_centre);
+    visit(duration, estimate.duration);
+    visit(carrier_hz, estimate.carrier_hz);
+    visit(level_dbfs, estimate.level_dbfs);
+    visit(gain_db, estimate.gain_db);
+    visit(spur_db, estimate.spur_db);
+    visit(outside_db, estimate.outside_db);
+    visit(outside_delay, estimate.outside_delay);
+}
 
 const message_keys& keys()
 {
@@ -28,8 +49,16 @@ pmt::pmt_t cir::to_pdu() const
 {
     pmt::pmt_t meta = pmt::make_dict();
     const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
-        meta = pmt::dict_add(meta, key, value);
+        meta = pmt::dcons(pmt::cons(key, value), meta); // no key comes twice, so none is looked for
     };
+    each_optional(*this, [&](const pmt::pmt_t& key, double value) {
+        if (!std::isnan(value))
+            add(key, pmt::from_double(value));
+    });
+    if (!variance.empty())
+        add(keys().variance, pmt::init_f32vector(variance.size(), variance));
+    if (!pulse.empty())
+        add(keys().pulse, pmt::mp(pulse));
     add(keys().error_db, pmt::from_double(error_db));
     add(keys().snr_db, pmt::from_double(snr_db));
     add(keys().method, pmt::mp(method));
@@ -77,6 +106,11 @@ cir cir::from_pdu(const pmt::pmt_t& pdu)
     read(keys().fraction, result.fraction);
     read(keys().snr_db, result.snr_db);
     read(keys().error_db, result.error_db);
+    each_optional(result, read);
+    if (const auto variance = find(keys().variance); pmt::is_f32vector(variance))
+        result.variance = pmt::f32vector_elements(variance);
+    if (const auto pulse = find(keys().pulse); pmt::is_symbol(pulse))
+        result.pulse = pmt::symbol_to_string(pulse);
     if (const auto method = find(keys().method); pmt::is_symbol(method))
         result.method = pmt::symbol_to_string(method);
     if (const auto time = find(keys().time); pmt::is_tuple(time))
@@ -86,6 +120,9 @@ cir cir::from_pdu(const pmt::pmt_t& pdu)
                 result.taps.size() % result.antennas == 0,
             "a CIR message's ", result.taps.size(), " taps do not divide among ", result.antennas,
             " antennas");
+    require(result.variance.empty() ||
+                result.variance.size() * result.antennas == result.taps.size(),
+            "a CIR message's variance must have one value for each tap of an antenna");
     return result;
 }
 

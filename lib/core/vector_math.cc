@@ -53,6 +53,27 @@ void inner_product(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, siz
     }
 }
 
+void add_products(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, size_t count,
+                  float* HWY_RESTRICT out)
+{
+    for (size_t i = 0; i < 2 * count; i += 2) {
+        out[i] += a[i] * b[i] - a[i + 1] * b[i + 1];
+        out[i + 1] += a[i + 1] * b[i] + a[i] * b[i + 1];
+    }
+}
+
+void cross_fade(const float* HWY_RESTRICT in, int count, gr_complex offset, gr_complex gain,
+                float* HWY_RESTRICT out)
+{
+    const float *late = in + 2 * count, slope = 1.f / count;
+    const float re = offset.real(), im = offset.imag(), c = gain.real(), s = gain.imag();
+    for (int n = 0; n < count; n++) {
+        const float rising = (n + 0.5f) * slope, x = late[2 * n] - re, y = late[2 * n + 1] - im;
+        out[2 * n] = rising * (in[2 * n] - re) + (1 - rising) * (x * c - y * s);
+        out[2 * n + 1] = rising * (in[2 * n + 1] - im) + (1 - rising) * (y * c + x * s);
+    }
+}
+
 void add_correlation(const float* HWY_RESTRICT in, const float* HWY_RESTRICT taps, size_t length,
                      size_t count, float* HWY_RESTRICT out)
 {
@@ -97,6 +118,8 @@ namespace gr::chanest::kernel
 
 HWY_EXPORT(dot);
 HWY_EXPORT(inner_product);
+HWY_EXPORT(add_products);
+HWY_EXPORT(cross_fade);
 HWY_EXPORT(add_correlation);
 HWY_EXPORT(mix);
 
@@ -110,6 +133,17 @@ gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count)
     float result[2];
     HWY_DYNAMIC_DISPATCH(inner_product)(floats(a), floats(b), count, result);
     return {result[0], result[1]};
+}
+
+void add_products(const gr_complex* a, const gr_complex* b, size_t count, gr_complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(add_products)(floats(a), floats(b), count, floats(out));
+}
+
+void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex gain,
+                gr_complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(cross_fade)(floats(in), count, offset, gain, floats(out));
 }
 
 void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out)

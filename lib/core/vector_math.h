@@ -14,6 +14,13 @@ float dot(const float* a, const float* b, size_t count);
 //! Σ conj(a) b
 gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count);
 
+//! out[i] += a[i] b[i]
+void add_products(const gr_complex* a, const gr_complex* b, size_t count, gr_complex* out);
+
+//! out[i] = w (in[i] - offset) + (1 - w) gain (in[i + count] - offset), w = (i + ½) / count
+void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex gain,
+                gr_complex* out);
+
 //! out[i] += Σ taps[k] in[i + k]
 void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out);
 

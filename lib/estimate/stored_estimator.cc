@@ -23,6 +23,12 @@ std::vector<gr_complex> remove_mean(std::vector<gr_complex>& values, int rows)
 
 } // namespace
 
+double channel_energy(double estimated, double error, size_t taps)
+{
+    // The error's own energy scatters by error / √taps, and no less than that can be seen.
+    return std::isnan(error) ? estimated : std::max(estimated - error, error / std::sqrt(taps));
+}
+
 void stored_matrix::apply(const gr_complex* window, size_t length, gr_complex* taps) const
 {
     for (size_t tap = 0; tap * length < weights.size(); tap++)
@@ -83,7 +89,8 @@ cir stored_estimator::estimate(const gr_complex* windows, int antennas) const
             h[tap] += common[tap];
         noise += d_noise.measure(windows + antenna * window(), h);
     }
-    const double channel = energy(result.taps.data(), result.taps.size());
+    const double channel = channel_energy(energy(result.taps.data(), result.taps.size()),
+                                          noise_gain * noise, result.taps.size());
     result.snr_db = decibels(d_design.symbol_energy * channel / noise);
     result.error_db = decibels((leaked + noise_gain * noise) / channel);
     return result;

@@ -108,7 +108,9 @@ detection burst_detector::detect(const burst_samples& samples, int training)
     detection found{training, estimator.estimate(around.data(), antennas), {}, {}};
 
     const channel_taps rough = channel_taps::Map(found.first.taps.data(), taps, antennas);
-    const auto share = [](float db) { return std::fmin(std::pow(10.f, db / 10), 1.f); };
+    // Of the rough taps' energy, which holds their error too.
+    const float whole = 1 + std::pow(10.f, found.first.error_db / 10);
+    const auto share = [&](float db) { return std::fmin(std::pow(10.f, db / 10) / whole, 1.f); };
     const float energy = rough.squaredNorm() / antennas;
     // Most of the expected error lies in the outer taps, which the shrinking removes anyway.
     const channel_taps channel =

@@ -63,6 +63,8 @@ cir estimate_of(const detection& found, double power, const tuning& at_training,
     for (size_t i = 0; i < estimate.taps.size(); i++) // with the receiver's turning back undone
         estimate.taps[i] *= float(std::sqrt(power)) * quarter_turns(i % taps - gsm_reach);
     estimate.set_rate(symbol_rate);
+    estimate.bandwidth = symbol_rate;
+    estimate.band_centre = 0;
     estimate.place(at_training.position, settings.sample_rate);
     return estimate;
 }

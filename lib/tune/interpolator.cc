@@ -83,18 +83,27 @@ interpolator::interpolator(const std::function<double(double)>& pulse, double re
         }
 }
 
-interpolator interpolator::low_pass(double pass, double stop)
+//! A sinc under Kaiser's window. His rules give \p beta and \p reach from the attenuation.
+static interpolator kaiser_low_pass(double width, double beta, double reach, double phases)
 {
-    // Kaiser's window and his rule for its length.
-    constexpr double beta = 5.65;
-    const double reach = 1.81 / (stop - pass), width = pass + stop;
+    const double peak = std::cyl_bessel_i(0, beta);
     const auto pulse = [=](double time) {
         const double x = pi * width * time, place = time / reach;
         return width * (x == 0 ? 1 : std::sin(x) / x) *
-               std::cyl_bessel_i(0, beta * std::sqrt(1 - place * place)) /
-               std::cyl_bessel_i(0, beta);
+               std::cyl_bessel_i(0, beta * std::sqrt(1 - place * place)) / peak;
     };
-    return {pulse, reach, int(std::ceil(400 * pass))}; // the timing's rounding is 50 dB down
+    return {pulse, reach, int(std::ceil(phases))};
+}
+
+interpolator interpolator::low_pass(double pass, double stop)
+{
+    // With this many phases, the timing's rounding is 50 dB down.
+    return kaiser_low_pass(pass + stop, 5.65, 1.81 / (stop - pass), 400 * pass);
+}
+
+interpolator interpolator::precise_low_pass(double pass, double stop)
+{
+    return kaiser_low_pass(pass + stop, 7.86, 2.51 / (stop - pass), 10000 * pass);
 }
 
 void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at,

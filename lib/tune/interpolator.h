@@ -34,6 +34,9 @@ public:
     //! A low-pass filter of gain 1, flat to \p pass and 60 dB down from \p stop (turns a sample).
     static interpolator low_pass(double pass, double stop);
 
+    //! The same, 80 dB down and as exact in its timing, at half as many taps again.
+    static interpolator precise_low_pass(double pass, double stop);
+
     //! The input samples that an output needs on each side.
     int reach() const { return d_taps / 2 + 1; }
 

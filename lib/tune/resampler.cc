@@ -23,6 +23,14 @@ resampler::resampler(double step, double frequency, double passband)
                             interpolator::low_pass(passband * band, (2 - passband) * band)});
 }
 
+resampler::resampler(double step, double frequency, double pass, double stop)
+{
+    in_range("the resampling step", step, 1e-3, 1e4);
+    in_range("the passband's edge", pass, 1e-6, 0.5);
+    in_range("the stopband's edge", stop, 1.01 * pass, 1);
+    d_state.reset(new state{{0, step, 0, frequency}, interpolator::precise_low_pass(pass, stop)});
+}
+
 resampler::~resampler() = default;
 
 std::vector<gr_complex> resampler::process(const gr_complex* in, size_t count, bool last)

@@ -31,6 +31,19 @@ struct CHANEST_API cir {
     float error_db = NAN;   //!< expected error energy over channel energy; NaN if unknown
     double sample_rate = 1; //!< of the stream that `sample` counts
 
+    // What the analysis of paths needs to know. An estimator leaves out what it cannot tell.
+    std::vector<float> variance = {}; //!< of each tap's random error, the mean over the antennas
+    std::string pulse = "";           //!< one path's shape in the taps, such as "rrc:0.35"
+    double bandwidth = NAN;           //!< of the taps, in Hz; the pulse's symbol rate
+    double band_centre = NAN;         //!< in Hz
+    double duration = NAN;            //!< of the signal that was integrated, in seconds
+    double carrier_hz = NAN;          //!< the offset that was taken out
+    float level_dbfs = NAN;           //!< the training's received power, without the noise
+    float gain_db = NAN;              //!< the channel's power over a calibration's
+    float spur_db = NAN;       //!< under the strongest path: errors that averaging cannot remove
+    float outside_db = NAN;    //!< under the strongest path: an echo seen beyond the taps
+    float outside_delay = NAN; //!< of that echo, in seconds
+
     //! Turn delays that a kernel counted in samples into seconds.
     void set_rate(double rate)
     {

@@ -1,6 +1,5 @@
 #include "bindings.h"
 
-#include <gnuradio/chanest/kernel/resampler.h>
 #include <gnuradio/chanest/kernel/vector_target.h>
 #include <gnuradio/chanest/limits.h>
 #include <gnuradio/chanest/stream_block.h>
@@ -13,6 +12,15 @@ static void set_taps(cir& estimate, const array<gr_complex>& taps)
         throw py::value_error("taps must be one row of taps, or one such row an antenna");
     estimate.taps = to_vector(taps);
     estimate.antennas = taps.ndim() == 2 ? taps.shape(0) : 1;
+    if (estimate.variance.size() * estimate.antennas != estimate.taps.size())
+        estimate.variance.clear();
+}
+
+static void set_variance(cir& estimate, const array<float>& variance)
+{
+    if (variance.size() && size_t(variance.size()) * estimate.antennas != estimate.taps.size())
+        throw py::value_error("variance must have one value for each tap of an antenna, or none");
+    estimate.variance = to_vector(variance);
 }
 
 static void bind_cir(py::module_& m)
@@ -50,6 +58,19 @@ static void bind_cir(py::module_& m)
         .def_readwrite("snr_db", &cir::snr_db, "Signal over noise; NaN if unknown.")
         .def_readwrite("error_db", &cir::error_db, "Expected error energy over channel energy.")
         .def_readwrite("sample_rate", &cir::sample_rate, "Of the stream that `sample` counts.")
+        .def_property(
+            "variance", [](const cir& self) { return to_array(self.variance); }, set_variance,
+            "Of each tap's random error; empty if unknown.")
+        .def_readwrite("pulse", &cir::pulse, "One path's shape in the taps; empty if unknown.")
+        .def_readwrite("bandwidth", &cir::bandwidth, "Of the taps, in Hz; the pulse's symbol rate.")
+        .def_readwrite("band_centre", &cir::band_centre, "In Hz.")
+        .def_readwrite("duration", &cir::duration, "Of the signal integrated, in seconds.")
+        .def_readwrite("carrier_hz", &cir::carrier_hz, "The offset that was taken out.")
+        .def_readwrite("level_dbfs", &cir::level_dbfs, "The training's received power.")
+        .def_readwrite("gain_db", &cir::gain_db, "The channel's power over a calibration's.")
+        .def_readwrite("spur_db", &cir::spur_db, "The level of errors that averaging leaves.")
+        .def_readwrite("outside_db", &cir::outside_db, "The level of an echo beyond the taps.")
+        .def_readwrite("outside_delay", &cir::outside_delay, "That echo's delay, in seconds.")
         .def("set_rate", &cir::set_rate, "rate"_a, "Turn delays counted in samples into seconds.")
         .def("to_pdu", &cir::to_pdu)
         .def_static("from_pdu", &cir::from_pdu, "pdu"_a)
@@ -71,16 +92,6 @@ void bind_core(py::module_& m)
     m.def("set_vector_target", kernel::set_vector_target, "name"_a,
           "Run the kernels on one of vector_targets(); for tests and benchmarks.");
     bind_cir(m);
-
-    using kernel::resampler;
-    py::class_<resampler>(m, "Resampler")
-        .def(py::init<double, double, double>(), "step"_a, "frequency"_a = 0.0, "passband"_a = 0.9)
-        .def(
-            "process",
-            [](resampler& self, const array<gr_complex>& samples, bool last) {
-                return to_array(self.process(samples.data(), samples.size(), last));
-            },
-            "samples"_a, "last"_a = false);
 
     py::class_<stream_block, gr::block, gr::basic_block, std::shared_ptr<stream_block>>(
         m, "stream_block")

@@ -1,6 +1,7 @@
 #include "bindings.h"
 
 #include <gnuradio/chanest/channel_estimator.h>
+#include <gnuradio/chanest/kernel/periodic_correlator.h>
 #include <gnuradio/chanest/kernel/schur_cholesky.h>
 #include <gnuradio/chanest/kernel/stored_estimator.h>
 
@@ -74,6 +75,24 @@ void bind_estimators(py::module_& m)
             return self.measure(window.data(), taps.data());
         });
 
+    py::class_<periodic_correlator>(m, "PeriodicCorrelator")
+        .def(py::init([](const array<gr_complex>& reference, size_t lags) {
+            return std::make_unique<periodic_correlator>(to_vector(reference), lags);
+        }))
+        .def("correlate", [](periodic_correlator& self, const array<gr_complex>& periods) {
+            if (periods.ndim() != 2 || size_t(periods.shape(1)) != self.period())
+                throw py::value_error("each row must be one period long");
+            const size_t count = periods.shape(0);
+            array<gr_complex> out({count, self.lags()});
+            gr_complex* result = out.mutable_data();
+            {
+                py::gil_scoped_release unlocked;
+                self.correlate(periods.data(), count, result);
+            }
+            return out;
+        });
+
+    m.def("channel_energy", channel_energy);
     m.def("schur_cholesky", [](const array<gr_complexd>& generators, size_t bands) {
         if (generators.ndim() != 2 || generators.shape(0) != 4)
             throw py::value_error("there must be four generators");

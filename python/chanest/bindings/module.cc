@@ -5,11 +5,13 @@ PYBIND11_MODULE(chanest_python, m)
     py::module_::import("gnuradio.gr"); // registers the blocks' base classes
     m.attr("version") = CHANEST_VERSION;
     bind_core(m);
+    bind_tune(m);
     bind_correlate(m);
     bind_estimate(m);
     bind_equalize(m);
     bind_cyclo(m);
     bind_wavelet(m);
+    bind_sound(m);
     bind_atsc(m);
     bind_gsm(m);
 }

@@ -19,6 +19,12 @@ public:
      * \param passband the share of the lower rate's band that passes unharmed
      */
     resampler(double step, double frequency, double passband);
+
+    /*!
+     * \brief For measurements: ripple, aliases and timing errors are 80 dB down, not 50.
+     * \param pass, stop the filter's edges, in cycles an input sample
+     */
+    resampler(double step, double frequency, double pass, double stop);
     ~resampler();
 
     //! The outputs that these samples complete; with \p last, all up to the end of the input.

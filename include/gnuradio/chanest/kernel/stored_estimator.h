@@ -6,6 +6,9 @@
 namespace gr::chanest::kernel
 {
 
+//! The channel's energy, from that of an estimate's \p taps and the \p error expected among them.
+CHANEST_API double channel_energy(double estimated, double error, size_t taps);
+
 //! A linear estimator, h = W y, and what predicts its error. Matrices are stored by rows.
 struct CHANEST_API stored_matrix {
     std::vector<gr_complex> weights; //!< W: taps by window
