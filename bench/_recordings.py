@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.chanest.atsc import simulate as atsc
-from gnuradio.chanest.atsc.standard import FIELD_SYMBOLS, SYMBOL_RATE
 from gnuradio.chanest.gsm import simulate as gsm
+from gnuradio.chanest.signals.atsc import FIELD_SYMBOLS, SYMBOL_RATE
 from gnuradio.chanest.spectrum import shift
 
 LOOP_FIELDS = 10

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from _report import save, table
 from gnuradio import chanest
-from gnuradio.chanest.atsc.standard import SYMBOL_RATE
-from gnuradio.chanest.io.plots import new_figure
+from gnuradio.chanest.signals.atsc import SYMBOL_RATE
+from gnuradio.chanest.view.plots import new_figure
 from signals import decibels, error_ratio, vsb_taps, vsb_window
 
 KNOWN = chanest.preset("atsc1").arguments | {"snr_db": 19}

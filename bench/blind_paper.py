@@ -7,8 +7,8 @@ import numpy as np
 from _report import save, table
 from gnuradio import chanest
 from gnuradio.chanest.cyclo.schemes import Scheme
-from gnuradio.chanest.io.plots import new_figure
 from gnuradio.chanest.simulate.blind_paper import FRACTIONAL_CHANNEL, MODULATION_CHANNELS
+from gnuradio.chanest.view.plots import new_figure
 from signals import blind_signal, decibels
 
 TRIALS = 40

@@ -3,7 +3,7 @@
 import numpy as np
 from _report import save, table
 from gnuradio import chanest
-from gnuradio.chanest.io.plots import new_figure
+from gnuradio.chanest.view.plots import new_figure
 from signals import decibels, framed, noise
 
 TRAINING = chanest.preset("atsc1").training[4:515] / 5  # the PN511 that the paper uses

@@ -1,4 +1,7 @@
 '[Channel Estimation]':
+  - Sound:
+      - chanest_channel_sounder
+      - chanest_sounding_source
   - Find:
       - chanest_delta_correlator_sink
       - chanest_delta_corr_est

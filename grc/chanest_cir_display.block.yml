@@ -10,7 +10,7 @@ parameters:
   - id: range_db
     label: Range (dB)
     dtype: real
-    default: '50'
+    default: '0'
     hide: part
   - id: history
     label: History (rows)
@@ -29,7 +29,7 @@ inputs:
     optional: false
 
 asserts:
-  - ${ range_db >= 1 }
+  - ${ range_db == 0 or 1 <= range_db <= 200 }
   - ${ history >= 2 }
 
 templates:
@@ -42,7 +42,10 @@ templates:
     ${gui_hint() % win}
 
 documentation: |-
-  Shows the latest CIR against delay in microseconds, and its history below, at up to 25 updates
-  a second. Power is relative to the recent peak.
+  Shows the latest CIR against delay in microseconds, at up to 25 updates a second. Below it are its
+  history, and delay against Doppler over the last 128 estimates.
+
+  The level is in dBFS, or a path gain after a calibration. For estimates that have no level, it is
+  relative to the recent peak. With a Range of 0, the axis reaches down to the noise.
 
 file_format: 1

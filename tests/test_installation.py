@@ -7,10 +7,11 @@ import pytest
 
 # Each may import from its own floor and those before it.
 FLOORS = [
-    {"chanest_python", "checks", "messages", "profile", "sequences", "spectrum"},
-    {"correlate", "cyclo", "display", "equalize", "estimate", "io", "simulate", "wavelet"},
-    {"atsc", "gsm"},
-    {"presets", "samples", "sounder"},
+    {"chanest_python", "checks", "messages", "signals", "spectrum"},
+    {"correlate", "cyclo", "equalize", "estimate", "io", "simulate", "tune", "wavelet"},
+    {"analyze"},
+    {"atsc", "display", "gsm", "sound", "view"},
+    {"samples"},
     {"__init__", "cli"},
 ]
 

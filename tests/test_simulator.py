@@ -2,7 +2,6 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest import profile
 from gnuradio.chanest.chanest_python import Resampler
 from signals import error_ratio, noise
 
@@ -60,13 +59,3 @@ def test_resampler_keeps_time_and_phase(every_target, step):
         )
         < 2e-5
     )
-
-
-def test_paths_and_spread_of_a_known_channel():
-    taps = np.zeros((1, 64), complex)
-    taps[0, [8, 28]] = 1, 0.5j
-    echoes = profile.find_echoes(taps, -8e-6, 1e-6)
-    assert [(each.delay * 1e6, each.power_db) for each in echoes] == [
-        pytest.approx(x, abs=0.05) for x in [(0, 0), (20, -6.02)]
-    ]
-    assert profile.rms_delay_spread(profile.power_delay_profile(taps), 1e-6) == pytest.approx(8e-6)

@@ -3,6 +3,8 @@
 Functions take NumPy arrays. Names in lower case that are classes are GNU Radio blocks.
 """
 
+from .analyze.channel import analyze_channel
+from .analyze.report import ChannelReport, MeasuredPath
 from .atsc.receiver import AtscReceiver, atsc_demodulator, atsc_rx
 from .chanest_python import Cir, haar_chip_order, set_vector_target, vector_target, vector_targets
 from .chanest_python import version as __version__
@@ -39,10 +41,14 @@ from .io.cir_log import cir_log_sink, read_cir_log
 from .io.recording import Recording
 from .io.source_block import recording_source
 from .io.training_file import read_training
-from .presets import Preset, preset
 from .samples import example_recording
-from .sequences import m_sequence, raised_cosine, root_raised_cosine, zadoff_chu
+from .signals.presets import Preset, preset
+from .signals.pulses import raised_cosine, root_raised_cosine
+from .signals.sequences import chirp, m_sequence, zadoff_chu
+from .signals.waveform import sounding_source, sounding_waveform
 from .simulate.channel import PROFILES, Path, composite_taps, multipath
 from .simulate.channel_block import multipath_channel
+from .sound.block import channel_sounder
+from .sound.sounder import Sounder
 from .wavelet.datapath import HaarDatapath
 from .wavelet.transform import haar, haar_block, inverse_haar, inverse_haar_block

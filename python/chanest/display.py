@@ -1,73 +1,127 @@
-"""A live Qt display of the CIR and its history, built on gr-qtgui."""
+"""A live Qt display of the CIR, its history and its Doppler shifts, built on gr-qtgui."""
 
 import time
+from collections import deque
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, pdu, qtgui
 from PyQt5 import QtCore, QtWidgets, sip
 
-from . import checks, profile
+from . import checks
 from .chanest_python import Cir
+from .io.cir_log import to_records
 from .messages import CirConsumer
+from .view.heat_map import HeatMap
+from .view.picture import Picture, noise_floor
 
 POINTS = 512
-UPDATES_A_SECOND = 25
+UPDATES_A_SECOND, DOPPLER_UPDATES_A_SECOND = 25, 2
+DOPPLER_ESTIMATES, DOPPLER_TAPS = 128, 2**16  # at most, in one view
+STEP_DB = 10  # by which the vertical axis moves, so that it holds still
+PEAK_DECAY_DB = 0.1  # at each update: slow, so that fades show
 
 
-class _Axis(QtCore.QObject):
-    """Carries the delay axis from the scheduler's thread to Qt's."""
+class _Signals(QtCore.QObject):
+    """They carry what the painter finds from the scheduler's thread to Qt's."""
 
-    changed = QtCore.pyqtSignal(float, float)
+    delays = QtCore.pyqtSignal(float, float)
+    levels = QtCore.pyqtSignal(float, float, str)
+    doppler = QtCore.pyqtSignal(object, object)
 
 
 class _Painter(CirConsumer):
     """Turns estimates into rows of POINTS powers in dB, no faster than they can be watched."""
 
-    def __init__(self, axis: _Axis, floor_db: float) -> None:
+    def __init__(self, signals: _Signals, range_db: float | None) -> None:
         super().__init__("cir_painter")
         self.message_port_register_out(pmt.intern("row"))
-        self._axis, self._floor_db = axis, floor_db
-        self._span, self._due, self._peak = (0.0, 0.0), 0.0, 0.0
+        self._signals, self._range_db = signals, range_db
+        self._recent: deque[Cir] = deque()
+        self._span, self._scale = (0.0, 0.0), (0.0, 0.0, "")
+        self._row_due = self._doppler_due = 0.0
+        self._peak_db, self._floor_db = -np.inf, np.nan
 
     def handle(self, estimate: Cir) -> None:
-        if time.monotonic() < self._due or not np.isfinite(estimate.taps).all():
+        taps = estimate.taps
+        if not (np.isfinite(taps).all() and taps.any()):
             return
-        self._due = time.monotonic() + 1 / UPDATES_A_SECOND
-        span = estimate.delays[0] * 1e6, (estimate.delays[-1] + 1e-3 * estimate.spacing) * 1e6
-        if span != self._span:
-            self._span = span
-            self._axis.changed.emit(*span)
+        if not self._recent or self._recent[-1].taps.shape != taps.shape:
+            self._recent = deque(
+                maxlen=int(np.clip(DOPPLER_TAPS // taps.size, 8, DOPPLER_ESTIMATES))
+            )
+        self._recent.append(estimate)
+        now = time.monotonic()
+        if now >= self._row_due:
+            self._row_due = now + 1 / UPDATES_A_SECOND
+            self._draw_row(estimate)
+        if now >= self._doppler_due:
+            self._doppler_due = now + 1 / DOPPLER_UPDATES_A_SECOND
+            self._draw_doppler()
 
-        band_limited = profile.band_of(estimate.taps)[1] < 1
-        factor = max(2 * POINTS // len(estimate.delays), 1) if band_limited else 1
-        power = profile.power_delay_profile(profile.interpolated(estimate.taps, factor))
-        starts = np.rint(np.linspace(0, len(power) - 1, POINTS)).astype(int)
-        row = np.maximum.reduceat(power, starts)
-        self._peak = max(row.max(), 0.98 * self._peak, 1e-300)  # slowly, so that fades show
-        levels = np.maximum(10 * np.log10(row / self._peak + 1e-30), self._floor_db)
-        self.message_port_pub(
-            pmt.intern("row"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(levels.astype("f")))
+    def _draw_row(self, estimate: Cir) -> None:
+        picture = Picture(to_records([estimate]))
+        first, last, tap = *picture.delays_us[[0, -1]], estimate.spacing * 1e6
+        if np.abs(np.subtract((first, last), self._span)).max() > tap or not self._scale[2]:
+            self._span = first, last + 1e-3 * tap
+            self._signals.delays.emit(*self._span)
+
+        # Each estimate's taps lie on whole samples, so its own delays are a little off the axis.
+        levels = np.interp(
+            picture.delays_us - first + self._span[0], picture.delays_us, picture.each()[0]
         )
+        if len(levels) > POINTS:
+            row = np.maximum.reduceat(levels, np.linspace(0, len(levels) - 1, POINTS).astype(int))
+        else:
+            row = np.interp(np.linspace(0, len(levels) - 1, POINTS), np.arange(len(levels)), levels)
+        if not picture.is_absolute:
+            row += 20 * np.log10(np.abs(estimate.taps).max())
+        self._peak_db = max(row.max(), self._peak_db - PEAK_DECAY_DB)
+        row -= 0 if picture.is_absolute else self._peak_db
+        self._fit_axis(row, self._peak_db if picture.is_absolute else 0, picture.label)
+        row = np.maximum(row, self._scale[0]).astype("f")
+        self.message_port_pub(pmt.intern("row"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(row)))
+
+    def _fit_axis(self, row: np.ndarray, peak_db: float, label: str) -> None:
+        self._floor_db = float(np.nanmean([*[self._floor_db] * 7, noise_floor(row)]))
+        wanted = np.array(
+            [peak_db - self._range_db if self._range_db else self._floor_db - STEP_DB, peak_db + 3]
+        )
+        spare = (wanted - self._scale[:2]) * [1, -1]
+        if label != self._scale[2] or spare.min() < -1 or spare.max() > 1.5 * STEP_DB:
+            bottom, top = np.floor(wanted * [1, -1] / STEP_DB) * [STEP_DB, -STEP_DB]
+            self._scale = (*wanted, label) if self._range_db else (bottom, top, label)
+            self._signals.levels.emit(*self._scale)
+
+    def _draw_doppler(self) -> None:
+        picture = Picture(to_records(self._recent))
+        if not (scattering := picture.delay_doppler()):
+            self._signals.doppler.emit(None, None)
+            return
+        levels, shifts = scattering
+        depth = self._range_db or max(levels.max() - noise_floor(levels), STEP_DB)
+        limits = np.array([self._span, shifts[[0, -1]]])
+        self._signals.doppler.emit(1 + (levels - levels.max()) / depth, limits)
 
 
 class cir_display(gr.hier_block2):
-    """Shows the estimates on port "cir": the latest above, their history below. See `widget`.
+    """Shows the estimates on port "cir": the latest, their history, and delay against Doppler.
+
+    The level is in dBFS, or a path gain, where the estimates have one. See `widget`.
 
     Args:
-        range_db: shown below the recent peak.
+        range_db: shown below the recent peak; down to the noise if None or 0.
         history: rows to keep, at up to 25 a second.
     """
 
-    def __init__(self, title: str = "", range_db: float = 50, history: int = 200) -> None:
-        floor_db = -checks.within("range_db", range_db, 1, 200)
+    def __init__(self, title: str = "", range_db: float | None = None, history: int = 200) -> None:
+        range_db = checks.within("range_db", range_db, 1, 200) if range_db else None
         history = checks.whole("history", history, 2, 4096)
         gr.hier_block2.__init__(
             self, "cir_display", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0)
         )
 
         self.latest = qtgui.vector_sink_f(POINTS, 0, 1, "Delay (µs)", "Power (dB)", title, 1, None)
-        self.latest.set_y_axis(floor_db, 3)
         self.latest.set_x_axis_units("µs")
         self.latest.enable_grid(True)
         self.latest.set_line_label(0, "CIR")
@@ -75,23 +129,34 @@ class cir_display(gr.hier_block2):
         self.history = qtgui.time_raster_sink_f(
             POINTS * UPDATES_A_SECOND, history, POINTS, [], [], "", 1, None
         )
-        self.history.set_intensity_range(floor_db, 0)
         self.history.set_color_map(0, 0)  # multicolour
         self.history.set_x_label("Delay (µs)")
         self.history.set_y_label("Updates")
         self.history.set_y_range(0, history)
         self.history.set_update_time(1 / UPDATES_A_SECOND)
+        self.doppler = HeatMap(
+            "Delay (µs)", "Doppler (Hz)", "Doppler needs estimates at a steady period"
+        )
+        self._set_levels(-(range_db or 50), 3, "power (dB)")
 
         self.widget = QtWidgets.QWidget()
-        column = QtWidgets.QVBoxLayout(self.widget)
-        for sink in self.latest, self.history:
-            widget = sip.wrapinstance(sink.qwidget(), QtWidgets.QWidget)
+        grid = QtWidgets.QGridLayout(self.widget)
+        latest, raster = (
+            sip.wrapinstance(each.qwidget(), QtWidgets.QWidget)
+            for each in (self.latest, self.history)
+        )
+        for widget, place in (latest, (0, 0, 1, 2)), (raster, (1, 0)), (self.doppler, (1, 1)):
             widget.setMinimumSize(320, 220)
-            column.addWidget(widget, 1)
+            grid.addWidget(widget, *place)
+        for index in 0, 1:
+            grid.setRowStretch(index, 1)
+            grid.setColumnStretch(index, 1)
 
-        self._axis = _Axis()
-        self._axis.changed.connect(self._set_span)
-        self._painter = _Painter(self._axis, floor_db)
+        self._signals = _Signals()
+        self._signals.delays.connect(self._set_span)
+        self._signals.levels.connect(self._set_levels)
+        self._signals.doppler.connect(self.doppler.show_levels)
+        self._painter = _Painter(self._signals, range_db)
         rows = pdu.pdu_to_tagged_stream(gr.types.float_t, "packet_len")
         self.message_port_register_hier_in("cir")
         self.msg_connect(self, "cir", self._painter, "cir")
@@ -104,3 +169,8 @@ class cir_display(gr.hier_block2):
     def _set_span(self, first_us: float, last_us: float) -> None:
         self.latest.set_x_axis(first_us, (last_us - first_us) / (POINTS - 1))
         self.history.set_x_range(first_us, last_us)
+
+    def _set_levels(self, bottom: float, top: float, label: str) -> None:
+        self.latest.set_y_axis(bottom, top)
+        self.latest.set_y_axis_label(label[0].upper() + label[1:])
+        self.history.set_intensity_range(bottom, top)

@@ -1,4 +1,4 @@
-"""Where in its band a signal's power lies, and moving it. Frequencies are in turns a sample."""
+"""Where in its band a signal's power lies, and moving it. Frequencies are in cycles a sample."""
 
 from typing import NamedTuple
 
@@ -11,17 +11,55 @@ class Band(NamedTuple):
     contrast_db: float  # of the band over the floor
 
 
-def sound_samples(samples: np.ndarray) -> np.ndarray:
+def finite_samples(samples: np.ndarray) -> np.ndarray:
     """With 0 for those that are NaN, infinite or absurdly large."""
     with np.errstate(all="ignore"):
         return np.where(np.abs(samples) < 1e12, samples, 0)
 
 
-def shift(samples: np.ndarray, frequency: float) -> np.ndarray:
-    """Move up in frequency, along the last axis."""
+def power_of(values: np.ndarray) -> np.ndarray:
+    """The squared magnitudes, without the square root that `abs` takes."""
+    with np.errstate(all="ignore"):
+        return values.real**2 + values.imag**2
+
+
+def energy_of(values: np.ndarray) -> np.ndarray:
+    """The sum of the squared magnitudes along the last axis, in one pass."""
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    with np.errstate(all="ignore"):
+        return np.einsum("...i,...i->...", parts, parts)
+
+
+def vertex(
+    before: np.ndarray, peak: np.ndarray, after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where a parabola through three equally spaced values peaks, and how high."""
+    curvature = np.asarray(2 * peak - before - after, float)
+    offset = np.clip((after - before) / np.where(curvature > 0, 2 * curvature, np.inf), -1, 1)
+    return offset, peak + offset * (after - before) / 4
+
+
+def phasor(cycles: np.ndarray | float) -> np.ndarray:
+    return np.exp(2j * np.pi * np.asarray(cycles))
+
+
+def quick_phasor(cycles: np.ndarray) -> np.ndarray:
+    """In single precision, which is ten times as fast."""
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
+
+
+def bin_frequencies(size: int, centre: float = 0) -> np.ndarray:
+    """Of a transform's bins, from `centre`, and within half a cycle of it."""
+    return (np.arange(size) / size - centre + 0.5) % 1 - 0.5
+
+
+def shift(samples: np.ndarray, frequency: float, phase: float = 0) -> np.ndarray:
+    """Move up in frequency, along the last axis, from a phase in cycles."""
     count = samples.shape[-1]
-    coarse = np.exp(2j * np.pi * frequency * np.arange(0, count, 1024)).astype(np.complex64)
-    fine = np.exp(2j * np.pi * frequency * np.arange(1024)).astype(np.complex64)
+    stride = 1024 if count > 2**16 else 64  # few exponentials, in two tables
+    coarse = phasor(phase + frequency * np.arange(0, count, stride)).astype(np.complex64)
+    fine = phasor(frequency * np.arange(stride)).astype(np.complex64)
     with np.errstate(all="ignore"):
         return samples * np.outer(coarse, fine).ravel()[:count]
 

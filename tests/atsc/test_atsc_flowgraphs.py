@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import blocks, chanest, dtv, gr
 from gnuradio.chanest.atsc import simulate
-from gnuradio.chanest.atsc.standard import SYMBOL_RATE
+from gnuradio.chanest.signals.atsc import SYMBOL_RATE
 from gnuradio.filter import fft_filter_ccc, firdes
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest.atsc import simulate
-from gnuradio.chanest.atsc.standard import FIELD_SYMBOLS, SYMBOL_RATE, field_sync, vsb_pulse
+from gnuradio.chanest.signals.atsc import FIELD_SYMBOLS, SYMBOL_RATE, field_sync, vsb_pulse
 from gnuradio.chanest.spectrum import shift
 from signals import decibels, noise, pushed
 

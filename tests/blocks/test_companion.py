@@ -64,6 +64,7 @@ def test_defaults_and_every_choice_make_a_block(platform, path, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     np.ones(4, np.complex64).tofile("x.cf32")
     definition = yaml.safe_load(path.read_text())
+    rate = "20e6" if "sounder" in path.name else "1e6"  # which Wi-Fi needs
     choices = [
         (each["id"], option)
         for each in definition["parameters"]
@@ -73,7 +74,7 @@ def test_defaults_and_every_choice_make_a_block(platform, path, tmp_path, monkey
         graph = platform.make_flow_graph()
         graph.options_block.params["id"].set_value("top")
         for name, value in (
-            ("variable", {"id": "samp_rate", "value": "1e6"}),
+            ("variable", {"id": "samp_rate", "value": rate}),
             ("import", {"id": "i", "imports": "from gnuradio import chanest"}),
         ):
             helper = graph.new_block(name)
@@ -91,7 +92,7 @@ def test_defaults_and_every_choice_make_a_block(platform, path, tmp_path, monkey
             message for _, message in block.iter_error_messages() if "not connected" not in message
         ] == []
 
-        space = {"chanest": chanest, "samp_rate": 1e6}
+        space = {"chanest": chanest, "samp_rate": float(rate)}
         made = eval(block.templates.render("make"), space)
         for callback in block.get_callbacks():
             eval(callback.replace("self.made", "made"), space | {"made": made})

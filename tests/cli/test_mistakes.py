@@ -89,7 +89,7 @@ def test_off_centre_and_clipped(files, tmp_path):
         ("atsc uhd: --rate 8M", "needs --rate and --freq"),
         ("show gsm.cf32", "not a CIR log"),
         ("sound sound.cf32 --rate 1M --training pn31 --postcursors 40", "too short"),
-        ("sound sound.cf32 --rate 1M --training lte", "the names are"),
+        ("sound sound.cf32 --rate 1M --training umts", "the names are"),
         ("sound sound.cf32 --rate 1M --training pn511 --postcursors 999999999", "from 0 to 2047"),
         ("sound sound.cf32 --rate 1M --training pn511 --delta -1", "delta must be"),
         ("blind sound.cf32 --rate 1M --scheme magic", "--scheme must be"),

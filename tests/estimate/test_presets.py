@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest.atsc import simulate
-from gnuradio.chanest.atsc.standard import FIELD_SYMBOLS
+from gnuradio.chanest.signals.atsc import FIELD_SYMBOLS
 
 
 def _cyclic_autocorrelation(sequence):
@@ -35,7 +35,7 @@ def test_gsm_trainings_have_their_clear_zone(code):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("pn500", "such as 511"), ("zc10:4", "factor"), ("lte", "the names are")]
+    ("name", "words"), [("pn500", "such as 511"), ("zc10:4", "factor"), ("umts", "the names are")]
 )
 def test_unknown_names_are_explained(name, words):
     with pytest.raises(ValueError, match=words):

@@ -5,7 +5,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, gr
-from gnuradio.chanest.gsm import simulate, standard
+from gnuradio.chanest.gsm import simulate
+from gnuradio.chanest.signals import gsm as standard
 from gnuradio.chanest.spectrum import shift
 from signals import gsm_errors, noise, pushed
 

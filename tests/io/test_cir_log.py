@@ -2,12 +2,16 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import blocks, chanest, gr
-from gnuradio.chanest.io.cir_log import CirLog, to_records
-from gnuradio.chanest.io.digest import Digest
+from gnuradio.chanest.io.cir_log import CirLog, from_records, to_records, upgraded
 
 ESTIMATE = chanest.Cir(
     [[1, 2j], [3, 4]], -1e-6, 5e-7, 2**40, 0.25, (1767225600, 0.5), "ablue+data", 20, -30, 2e6
 )
+SOUNDED = {
+    "variance": [0.25, 0.5], "pulse": "rrc:0.35", "bandwidth": 1e6, "band_centre": -2e3,
+    "duration": 1e-4, "carrier_hz": 2400.5, "level_dbfs": -20.5, "gain_db": -37, "spur_db": -60,
+    "outside_db": -25, "outside_delay": 2**-14,
+}  # fmt: skip
 
 
 def test_a_message_and_a_record_hold_everything(tmp_path):
@@ -30,14 +34,34 @@ def test_a_message_and_a_record_hold_everything(tmp_path):
     ):
         np.testing.assert_array_equal(record[name], getattr(ESTIMATE, name))
     assert (record["version"], record["time_seconds"], record["time_fraction"]) == (
-        1,
+        2,
         *ESTIMATE.time,
     )
 
 
 def test_version_1_as_stored_still_opens():
-    (record,) = chanest.read_cir_log(flow.ROOT / "tests/io/log-version-1.npy")
-    assert record.tobytes() == to_records([ESTIMATE]).tobytes()
+    records = chanest.read_cir_log(flow.ROOT / "tests/io/log-version-1.npy")
+    assert records["version"] == 1
+    assert upgraded(records).tobytes() == to_records([ESTIMATE]).tobytes()
+
+
+def _sounded():
+    estimate = chanest.Cir.from_pdu(ESTIMATE.to_pdu())
+    for name, value in SOUNDED.items():
+        setattr(estimate, name, value)
+    return estimate
+
+
+def test_version_2_as_stored_still_opens():
+    records = chanest.read_cir_log(flow.ROOT / "tests/io/log-version-2.npy")
+    assert records.tobytes() == to_records([_sounded()]).tobytes()
+
+
+def test_what_the_sounder_adds_survives_a_message_and_a_record():
+    (back,) = from_records(to_records([chanest.Cir.from_pdu(_sounded().to_pdu())]))
+    assert back.time == ESTIMATE.time
+    for name, value in SOUNDED.items():
+        np.testing.assert_array_equal(getattr(back, name), value)
 
 
 def test_sink_logs_every_estimate_and_starts_anew_for_another_shape(tmp_path):
@@ -61,17 +85,8 @@ def test_cut_newer_and_foreign_files(tmp_path):
     path.write_bytes(path.read_bytes()[:-5])
     with pytest.warns(UserWarning, match="2 of its 3"):
         assert len(chanest.read_cir_log(path)) == 2
-    records["version"] = 2
-    for content, words in (records, "version 2"), (np.ones(3), "not a CIR log"):
+    records["version"] = 3
+    for content, words in (records, "version 3"), (np.ones(3), "not a CIR log"):
         np.save(path, content)
         with pytest.raises(ValueError, match=words):
             chanest.read_cir_log(path)
-
-
-def test_digest_stays_small_and_evenly_spaced():
-    digest, records = Digest(), to_records([ESTIMATE] * 5000)
-    records["sample"] = np.arange(5000)
-    for batch in np.array_split(records, 37):
-        digest.add(batch)
-    assert digest.kept["sample"].tolist() == list(range(0, 5000, 16))
-    assert digest.power.tolist() == [5, 10]

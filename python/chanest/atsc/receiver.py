@@ -8,7 +8,7 @@ from ..chanest_python import ATSC_POSTCURSORS, ATSC_PRECURSORS
 from ..estimate.estimator import seldom_used_estimator, window_estimator
 from ..estimate.model import Model
 from ..messages import PlainStatus
-from . import standard
+from ..signals import atsc as standard
 
 ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does
 

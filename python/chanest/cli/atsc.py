@@ -4,8 +4,8 @@ import argparse
 import math
 
 from ..atsc.receiver import AtscReceiver
-from ..atsc.standard import FIELD_SYMBOLS, SYMBOL_RATE
 from ..estimate.estimator import METHODS
+from ..signals.atsc import FIELD_SYMBOLS, SYMBOL_RATE
 from . import options
 from .diagnose import diagnose
 from .inputs import Input
@@ -51,8 +51,7 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("packets", f"{status['packets_good']} good, {status['packets_bad']} bad")
     if status["packets_bad"] > status["packets_good"]:
         summary.add("", "packets need an MER of 14.5 dB: try a better or a second antenna")
-    summary.add_channel(job.digest)
-    job.plot("ATSC")
+    job.report_channel(summary, "ATSC")
     return summary
 
 

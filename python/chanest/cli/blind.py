@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from .. import checks
+from ..analyze.report import ChannelReport
 from ..chanest_python import CyclicCorrelator
 from ..cyclo.blocks import BatchIdentifier
 from ..cyclo.identify import METHODS, BlindEstimate, Identifier
 from ..cyclo.schemes import FractionalSampling, Modulation, Repetition, Scheme
 from ..cyclo.symbol_rate import LEAST_SPS, CyclicSpectrum, cyclic_spectrum
+from ..tune.tuner import Tuner
 from . import options
 from .diagnose import diagnose
 from .inputs import Input
 from .outputs import Run
 from .report import NoSignal, Summary
-from .retune import Retuned
 
 SEARCH_SAMPLES = 2**20
 SCHEMES = "fractional[:Q], repetition:L or modulation:ALPHA[:GAMMA]"
@@ -35,17 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _Kernel:
     """The correlator, and a solve for each batch of its segments."""
 
-    def __init__(self, batches: BatchIdentifier) -> None:
+    def __init__(self, batches: BatchIdentifier, tuner: Tuner) -> None:
+        self._tuner = tuner
         self._batches, self._correlator = batches, CyclicCorrelator(batches.settings)
         self._waiting: list[tuple[np.ndarray, ...]] = []
         self._follows = False
         self.estimates: list[BlindEstimate] = []
 
     def push(self, samples: np.ndarray) -> None:
-        self._correlator.push(samples[0])
+        self._correlator.push(self._tuner.process(samples)[0])
         self._solve(self._batches.batch)
 
     def flush(self) -> None:
+        self._correlator.push(self._tuner.process(np.zeros((1, 0), np.complex64), last=True)[0])
         self._correlator.flush()
         self._solve(self._batches.batch // 4 if self._follows else 1)
         self._waiting, self._follows = [], False
@@ -86,8 +89,9 @@ def run(args: argparse.Namespace) -> Summary:
     checks.within("the samples a symbol that --symbol-rate gives", ratio, least, 1e4)
     interval = checks.whole("--interval", args.interval, 1024, 10**9) * sps
     expected = (source.sources[0].length or np.inf) * sps * symbol_rate / source.rate
-    blind = _Kernel(BatchIdentifier(identifier, int(np.clip(1.02 * expected, 1024, interval))))
-    kernel = Retuned(blind, 1, source.rate, sps * symbol_rate, carrier)
+    batches = BatchIdentifier(identifier, int(np.clip(1.02 * expected, 1024, interval)))
+    tuner = Tuner(source.rate, sps * symbol_rate, carrier)
+    blind = _Kernel(batches, tuner)
     verdicts = [BlindEstimate(np.zeros(1), 0, "too few samples", args.method)]
 
     def collect() -> None:
@@ -96,26 +100,31 @@ def run(args: argparse.Namespace) -> Summary:
                 # Every record of a log has one shape, whatever degree was chosen.
                 cir, spare = estimate.to_cir(), identifier.max_degree + 1 - len(estimate.taps)
                 cir.taps = np.pad(estimate.taps, (0, spare))
-                job.keep([kernel.placed(cir)])
-            if estimate.error_db < 0 or not job.digest.count:
+                cir.set_rate(source.rate / tuner.step)
+                cir.bandwidth, cir.band_centre = source.rate / tuner.step / sps, 0
+                position = tuner.input_position(cir.sample + cir.fraction)
+                cir.sample, cir.sample_rate = round(position), source.rate
+                cir.fraction = position - cir.sample
+                job.keep([cir])
+            if estimate.error_db < 0 or not job.estimates.count:
                 verdicts[:] = [estimate]
         blind.estimates.clear()
 
-    job.feed(kernel, collect)
+    job.feed(blind, collect)
     (last,) = verdicts
     symbol_rate *= 1 - last.clock_ppm * 1e-6
     summary = job.start_summary()
     summary.add("symbol rate", f"{symbol_rate:.6g} Hz", symbol_rate=symbol_rate)
     summary.add("carrier", f"{carrier:+.6g} Hz", carrier_hz=carrier, identifiable=last.identifiable)
-    _plot(args, job, spectrum, symbol_rate)
-    if not job.digest.count:
+    if not job.estimates.count:
+        _plot(args, job, spectrum, symbol_rate)
         advice = "Try a longer recording, or --degree; check --symbol-rate and --scheme."
         raise NoSignal(f"the channel cannot be identified: {last.reason}", [advice], summary)
     if not last.identifiable:
         doubt = f"the channel cannot be identified, and the taps are a guess: {last.reason}"
         summary.add("verdict", doubt, reason=last.reason)
     summary.add("degree", str(len(last.taps) - 1), degree=len(last.taps) - 1)
-    summary.add_channel(job.digest)
+    _plot(args, job, spectrum, symbol_rate, job.report_channel(summary, None))
     return summary
 
 
@@ -143,16 +152,21 @@ def _scheme(text: str) -> Scheme:
 
 
 def _plot(
-    args: argparse.Namespace, job: Run, spectrum: CyclicSpectrum | None, rate: float | None
+    args: argparse.Namespace,
+    job: Run,
+    spectrum: CyclicSpectrum | None,
+    rate: float | None,
+    channel: ChannelReport | None = None,
 ) -> None:
     if not (args.plot and spectrum):
         return
-    from ..io import plots
+    from ..view import plots
 
     figure = plots.new_figure(f"Blind identification: {Path(job.source.name).name}")
-    axes = figure.subplots(3 if job.digest.count else 1, squeeze=False)[:, 0]
+    axes = figure.subplots(3 if channel else 1, squeeze=False)[:, 0]
     plots.draw_cyclic_spectrum(axes[0], spectrum.cycles * job.source.rate, spectrum.strength, rate)
-    if job.digest.count:
-        plots.draw_impulse_response(axes[1], job.digest)
-        plots.draw_frequency_response(axes[2], job.digest)
+    if channel:
+        picture = plots.ChannelPlot(job.estimates, channel, args.range_db)
+        picture.draw_impulse_response(axes[1])
+        picture.draw_frequency_response(axes[2])
     figure.savefig(args.plot)

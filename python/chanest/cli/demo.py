@@ -9,10 +9,10 @@ import numpy as np
 from .. import checks
 from ..atsc import simulate
 from ..atsc.receiver import atsc_rx
-from ..atsc.standard import FIELD_PACKETS
 from ..io.cir_log import cir_log_sink, read_cir_log
 from ..io.source_block import recording_source
 from ..samples import save_sigmf
+from ..signals.atsc import FIELD_PACKETS
 from ..simulate.channel import PROFILES
 from . import options
 from .report import Summary
@@ -86,7 +86,7 @@ def _receive(recording: Path, receiver: object, stream: Path, log: Path | None) 
 def _draw(
     path: Path, title: str, channel: str, records: np.ndarray, right: dict[str, np.ndarray]
 ) -> None:
-    from ..io.plots import decibels, new_figure
+    from ..view.plots import decibels, new_figure
 
     figure = new_figure(title, 10, 3.8)
     response, packets = figure.subplots(1, 2, width_ratios=[3, 2])

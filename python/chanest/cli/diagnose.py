@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from ..estimate.band import band_of_spectrum, smoothed_spectrum
 from ..io.units import format_hertz
-from ..spectrum import occupied_band
+from ..spectrum import finite_samples, occupied_band
 from .inputs import Input
 
 USUAL_RATES = 1e6 * np.array([
     0.25, 0.270833, 0.5, 0.541667, 1, 1.024, 1.083333, 1.8, 2, 2.048, 2.4, 2.5, 3, 3.2, 4, 5, 6.25,
     7, 8, 10, 10.762238, 12.5, 16, 20, 25,
 ])  # fmt: skip
+WIDEST_BAND = 0.8  # of the sample rate: a narrower gap may be an echo's notch
 
 
 def diagnose(
@@ -18,12 +20,14 @@ def diagnose(
     offset: float = 0,
     bandwidth: float | None = None,
     tolerance: float = 1.12,
+    reach: float = 0,
 ) -> list[str]:
     """Hints, the likeliest first, ending with `advice` if the samples leave room for it.
 
     Args:
         bandwidth: the signal's, in Hz, as `occupied_band` measures it.
         tolerance: the factor by which that measure may be off.
+        reach: the carrier offset, in Hz, up to which the search has looked already.
     """
     samples, likelier = source.head(), source.sources[0].likelier_format
     if source.is_empty:
@@ -42,25 +46,43 @@ def diagnose(
     samples = samples[sound].astype(complex)
     if (samples == samples[0]).all():
         return ["The samples are all the same. Check that the radio was streaming."]
-    parts = np.abs(samples.view(float))
-    clipped = np.mean(parts > 0.9999 * parts.max() - 1e-30)
-    if clipped > 0.02 and len(np.unique(parts[:4096])) > 8:  # few levels are a coarse converter
-        hints.append(f"The samples are clipped: {clipped:.0%} are at full scale. Lower the gain.")
+    hints += [f"T{each[1:]}." for each in clipping(samples)]
     if source.is_real:
         hints.append("The recording is real, not I and Q; --offset must give the carrier's place.")
-    spectral = _spectrum_hints(samples - samples.mean(), source.rate, offset, bandwidth, tolerance)
+    spectral = _spectrum_hints(
+        samples - samples.mean(), source.rate, offset, bandwidth, tolerance, reach
+    )
+    if bandwidth is None:  # with no shape to expect, the spectrum is only a second guess
+        return [*hints, advice, *spectral]
     return hints + (spectral or [advice])
 
 
+def clipping(samples: np.ndarray) -> list[str]:
+    """A warning, if many are at full scale."""
+    parts = np.abs(finite_samples(samples).astype(complex).view(float))
+    clipped = np.mean(parts > 0.9999 * parts.max(initial=0) - 1e-30) if len(parts) else 0
+    # Few levels are a coarse converter; a perfect signal of constant envelope has them too.
+    if clipped > 0.02 and len(np.unique(parts[:4096])) > 8:
+        return [f"the samples are clipped: {clipped:.0%} are at full scale. Lower the gain"]
+    return []
+
+
 def _spectrum_hints(
-    samples: np.ndarray, rate: float, offset: float, bandwidth: float | None, tolerance: float
+    samples: np.ndarray,
+    rate: float,
+    offset: float,
+    bandwidth: float | None,
+    tolerance: float,
+    reach: float,
 ) -> list[str]:
     if len(samples) < 2**14:
         return [f"There are only {len(samples)} samples. Record for longer."]
     centre, width, contrast_db = occupied_band(samples)
-    if contrast_db < 2.5:
-        if bandwidth is None:  # a signal may fill the band, so flatness proves nothing
+    if bandwidth is None:  # a signal may fill the band, and a periodic one's spectrum is a comb
+        centre, width = band_of_spectrum(smoothed_spectrum(samples, 64, 512))
+        if width > WIDEST_BAND:
             return []
+    elif contrast_db < 2.5:
         return ["The spectrum is flat, as of only noise. Check the frequency, antenna and gain."]
     hints = []
     if bandwidth and not 1 / tolerance < width * rate / bandwidth < tolerance:
@@ -72,6 +94,6 @@ def _spectrum_hints(
             f"At {declared} the signal is {seen} wide, not {format_hertz(bandwidth)}, so the "
             f"sample rate may be wrong. Try --rate {rate:.6g}."
         )
-    if abs(centre * rate - offset) > max(0.04 * width, 0.004) * rate:
+    if abs(centre * rate - offset) > max(max(0.04 * width, 0.004) * rate, reach):
         hints.append(f"The signal is off-centre. Try --offset {centre * rate:.3g}.")
     return hints

@@ -13,7 +13,7 @@ from gnuradio import gr
 
 from ..chanest_python import vector_target, vector_targets, version
 from ..correlate.correlator import delta_correlator_sink
-from ..sequences import m_sequence
+from ..signals.sequences import m_sequence
 from . import options
 from .companion import PACKAGE, blocks_folder
 from .report import NoSignal, Summary

@@ -5,7 +5,7 @@ import argparse
 from ..estimate.estimator import METHODS
 from ..gsm.receiver import GsmReceiver
 from ..gsm.scan import find_carrier
-from ..gsm.standard import arfcn_of
+from ..signals.gsm import arfcn_of
 from . import options
 from .diagnose import diagnose
 from .inputs import Input
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> Summary:
 
     job.feed(receiver, collect)
     status, summary = receiver.status(), job.start_summary()
-    if not job.digest.count:
+    if not job.estimates.count:
         advice = (
             "The signal may be too weak, or not a cell's broadcast carrier, which alone has "
             "synchronisation bursts (every 46 ms). Check --rate and --offset."
@@ -61,6 +61,5 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("crystal error", f"{ppm:+.1f} ppm", ppm=ppm)
     summary.add("bursts", f"{total}: {listed}", bursts=total)
     summary.add("last frame", str(status["frame"]), last_frame=status["frame"])
-    summary.add_channel(job.digest)
-    job.plot("GSM")
+    job.report_channel(summary, "GSM")
     return summary

@@ -16,7 +16,7 @@ from ..io.layout import Chunk, Timestamp, later
 from ..io.radio import Radio, RadioSettings, is_radio
 from ..io.recording import Recording
 from ..io.units import format_hertz
-from ..spectrum import sound_samples
+from ..spectrum import finite_samples
 
 HEAD_SAMPLES = 2**19  # kept from the start, for saying what is wrong if nothing is found
 
@@ -79,7 +79,7 @@ class Input:
             while missing > 0 and (chunk := self._next()):
                 self._peeked.append(chunk)
                 missing -= chunk.samples.shape[1]
-        parts = [sound_samples(each.samples) for each in self._peeked]
+        parts = [finite_samples(each.samples) for each in self._peeked]
         return np.hstack([np.zeros((self.antennas, 0), np.complex64), *parts])[:, :count]
 
     def chunks(self) -> Iterator[Chunk]:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ..chanest_python import version
-from . import atsc, blind, companion, demo, doctor, gsm, show, sound
+from . import atsc, blind, companion, demo, doctor, gsm, show, sound, waveform
 from .options import join_negative_values
 from .report import NoSignal, Summary, reserved_stdout
 
-COMMANDS = demo, atsc, gsm, sound, blind, show, doctor, companion
+COMMANDS = demo, atsc, gsm, sound, waveform, blind, show, doctor, companion
 NO_SIGNAL, BAD_CALL, INTERRUPTED = 1, 2, 130
 
 

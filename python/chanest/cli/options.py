@@ -20,6 +20,12 @@ def rate(text: str) -> float:
     return value
 
 
+def decibels(text: str) -> float:
+    if not re.fullmatch(r"\d+\.?\d*", text.strip()) or not 1 <= float(text) <= 300:
+        raise argparse.ArgumentTypeError(f"it must be a number of dB from 1 to 300, not {text!r}")
+    return float(text)
+
+
 def channel_list(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\d+([, ]+\d+)*", text.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of channel numbers such as 0,1")
@@ -41,6 +47,13 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
 
 
+def add_range(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--range-db", type=decibels, metavar="DB",
+        help="list and draw paths to this far below the strongest (default: down to the noise)",
+    )  # fmt: skip
+
+
 def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], default: str) -> None:
     """The input, the estimator, and the outputs that all receiving subcommands have."""
     parser.add_argument(
@@ -56,6 +69,7 @@ def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], defau
     add("--method", type=str.lower, choices=methods, default=default, help="default: %(default)s")
     add("--cir", metavar="LOG.npy", help="write each estimate to this CIR log")
     add("--plot", metavar="OUT.png", help="draw the channel (.png, .svg or .pdf)")
+    add_range(parser)
     add_json(parser)
     add = parser.add_argument_group("radios").add_argument
     add("--gain", type=float, help="in dB")

@@ -8,9 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from ..analyze.channel import analyze_channel
+from ..analyze.report import ChannelReport
+from ..analyze.summary import RunningSummary
 from ..chanest_python import Cir
 from ..io.cir_log import CirLog, to_records
-from ..io.digest import Digest
 from .inputs import Input
 from .report import Stream, Summary
 
@@ -44,12 +46,12 @@ class Kernel(Protocol):
 
 
 class Run:
-    """Feeds an input to a kernel, and keeps what comes out: the stream, the log and a digest."""
+    """Feeds an input to a kernel, and keeps what comes out: the stream, the log and a summary."""
 
     def __init__(
         self, args: argparse.Namespace, source: Input, also_read: Sequence[Path] = ()
     ) -> None:
-        self.source, self.digest = source, Digest()
+        self.source, self.estimates = source, RunningSummary()
         self._args, self._output = args, getattr(args, "output", None)
         if args.plot and Path(args.plot).suffix.lower() not in PICTURES:
             raise ValueError(
@@ -96,15 +98,18 @@ class Run:
             self._stream.write(data)
 
     def keep(self, estimates: Sequence[Cir]) -> None:
-        if not estimates:
-            return
+        if estimates:
+            self.keep_records(to_records(estimates))
+
+    def keep_records(self, records: np.ndarray) -> None:
         if self.source.time_of(0):
-            for estimate in estimates:
-                estimate.time = self.source.time_of(estimate.sample)
-        records = to_records(estimates)
+            times = [
+                self.source.time_of(sample) or (0, np.nan) for sample in records["sample"].tolist()
+            ]
+            records["time_seconds"], records["time_fraction"] = zip(*times)
         if self._log:
             self._log.append(records)
-        self.digest.add(records)
+        self.estimates.add(records)
 
     def start_summary(self) -> Summary:
         source, summary = self.source, Summary()
@@ -114,8 +119,13 @@ class Run:
         summary.add("input", f"{seconds:.4g} s{gaps}", seconds=seconds, overflows=source.gaps)
         return summary
 
-    def plot(self, title: str) -> None:
-        if self._args.plot:
-            from ..io.plots import plot_channel
+    def report_channel(self, summary: Summary, title: str | None) -> ChannelReport:
+        """Analyse the estimates for the summary; and draw them, if asked to and given a title."""
+        channel = analyze_channel(self.estimates, self._args.range_db)
+        summary.add_channel(channel)
+        if title and self._args.plot:
+            from ..view.plots import plot_channel
 
-            plot_channel(self.digest, f"{title}: {Path(self.source.name).name}", self._args.plot)
+            title = f"{title}: {Path(self.source.name).name}"
+            plot_channel(self.estimates, channel, title, self._args.plot, self._args.range_db)
+        return channel

@@ -5,19 +5,24 @@ import json
 import math
 import os
 import sys
+import textwrap
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from ..io.digest import Digest
+from ..analyze.report import ChannelReport
+from ..io.units import format_hertz
+
+PROFILE_LINES = 12  # for people; the JSON has every point
 
 
 class Summary:
     """Values by key for JSON, and lines for people."""
 
     def __init__(self) -> None:
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, Any] = {"warnings": []}
         self._lines: list[tuple[str, str]] = []
 
     def add(self, label: str = "", text: str = "", **values: Any) -> None:
@@ -25,28 +30,89 @@ class Summary:
         if text:
             self._lines.append((label, text))
 
-    def add_channel(self, digest: Digest) -> None:
-        snr_db, error_db = digest.mean("snr_db"), digest.mean("error_db")
-        spread_us = digest.delay_spread() * 1e6
-        method = str(digest.kept[0]["method"])
-        expected = "" if math.isnan(error_db) else f", expected error {error_db:.1f} dB"
-        self.add(estimates=digest.count, method=method, error_db=error_db)
-        self.add("estimates", f"{digest.count} by {method}{expected}")
-        self.add("SNR", "" if math.isnan(snr_db) else f"{snr_db:.1f} dB", snr_db=snr_db)
-        self.add("delay spread", f"{spread_us:.3g} us RMS", delay_spread_us=spread_us)
-        paths = [
-            {"delay_us": each.delay * 1e6, "power_db": each.power_db} for each in digest.echoes()
+    def warn(self, *warnings: str) -> None:
+        """What makes a figure doubtful, and what to try."""
+        self._values["warnings"] += warnings
+
+    def add_channel(self, channel: ChannelReport) -> None:
+        values = {key: value for key, value in asdict(channel).items() if "profile" not in key}
+        self.warn(*values.pop("warnings"))
+        if math.isnan(channel.gain_db):
+            for each in values, *values["paths"]:
+                del each["gain_db"]
+        self.add(**values)
+
+        expected = _known(", expected error {:.1f} dB", channel.error_db)
+        self.add("estimates", f"{channel.estimates} by {channel.method}{expected}")
+        self.add("SNR", _known("{:.1f} dB", channel.snr_db))
+        self.add("level", _known("{:.1f} dBFS", channel.level_dbfs))
+        self.add("path gain", _known("{:.1f} dB over the calibration", channel.gain_db))
+        self.add("delay spread", _known("{:.3g} us RMS", channel.delay_spread_us))
+        if not math.isnan(channel.coherence_bandwidth_hz):
+            self.add("coherent over", format_hertz(float(f"{channel.coherence_bandwidth_hz:.3g}")))
+        self.add("coherent for", _known("{:.3g} ms", channel.coherence_time_s * 1e3))
+        self._add_profile(channel) if channel.dense else self._add_paths(channel)
+
+    def _add_paths(self, channel: ChannelReport) -> None:
+        if not channel.paths:
+            self.add("paths", "none can be listed")
+            return
+        columns = {
+            "delay_us": ("delay (us)", f"{{:+.{_decimals(channel)}f}}"),
+            "power_db": ("power (dB)", "{:.1f}"),
+            "gain_db": ("gain (dB)", "{:.1f}"),
+            "doppler_hz": ("Doppler (Hz)", "{:+.1f}"),
+        }
+        cells = [
+            [title, *(_known(layout, getattr(path, key)) for path in channel.paths)]
+            for key, (title, layout) in columns.items()
         ]
-        self.add("paths", "delay (us)  power (dB)", paths=paths)
-        for path in paths:
-            self.add("", f"{path['delay_us']:+10.2f}  {path['power_db']:10.1f}")
+        shown = [column for column in cells if any(column[1:])]
+        for index, row in enumerate(zip(*shown)):
+            text = "  ".join(
+                (cell or "?").rjust(len(column[0])) for cell, column in zip(row, shown)
+            )
+            self.add("" if index else "paths", text)
+        aliased = _known("; Doppler beyond ±{:.4g} Hz is aliased", channel.doppler_limit_hz)
+        self.add(
+            "",
+            f"resolution {channel.resolution_us:.3g} us, floor {channel.floor_db:.0f} dB{aliased}",
+        )
+
+    def _add_profile(self, channel: ChannelReport) -> None:
+        delays, powers = channel.profile_delay_us, channel.profile_db
+        self.add(
+            profile=[{"delay_us": delay, "power_db": power} for delay, power in zip(delays, powers)]
+        )
+        self.add("profile", "delay (us)  power (dB)")
+        edges = np.linspace(delays.min(initial=0), delays.max(initial=0), PROFILE_LINES + 1)
+        bins = np.digitize(delays, edges[1:-1])
+        for each in np.unique(bins):
+            mean = 10 * np.log10(np.mean(10 ** (powers[bins == each] / 10)))
+            self.add("", f"{delays[bins == each].mean():+10.{_decimals(channel)}f}  {mean:10.1f}")
 
     def text(self) -> str:
-        width = max((len(label) for label, _ in self._lines), default=0)
-        return "".join(f"{label:{width}}  {text}\n" for label, text in self._lines)
+        lines = self._lines + [
+            ("" if index else "warning", line)
+            for warning in self._values["warnings"]
+            for index, line in enumerate(textwrap.wrap(f"{warning}.", 80))
+        ]
+        width = max((len(label) for label, _ in lines), default=0)
+        return "".join(f"{label:{width}}  {text}\n" for label, text in lines)
 
     def json(self) -> str:
         return json.dumps(_plain(self._values)) + "\n"
+
+
+def _known(layout: str, value: float) -> str:
+    """Nothing for NaN, and no minus sign on a zero."""
+    text = "" if math.isnan(value) else layout.format(value)
+    return layout.format(0.0) if text == layout.format(-0.0) else text
+
+
+def _decimals(channel: ChannelReport) -> int:
+    """For delays: enough for a twentieth of the resolution."""
+    return int(np.clip(np.ceil(-np.log10(channel.resolution_us / 20) - 1e-9), 0, 6))
 
 
 def _plain(value: Any) -> Any:

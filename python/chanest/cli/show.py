@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analyze.channel import analyze_channel
+from ..analyze.summary import RunningSummary
 from ..io.cir_log import read_cir_log
-from ..io.digest import Digest
 from . import options
 from .outputs import PICTURES, check_outputs
 from .report import NoSignal, Summary
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", "--plot", metavar="OUT", help=f"ending in {', '.join(ENDINGS)}"
     )
+    options.add_range(parser)
     options.add_json(parser)
 
 
@@ -32,12 +34,13 @@ def run(args: argparse.Namespace) -> Summary:
         )
     records = read_cir_log(args.log)
     check_outputs([args.output], [Path(args.log)])
-    digest = Digest()
+    estimates = RunningSummary()
     for batch in _batches(records):
-        digest.add(batch)
-    if not digest.count:
+        estimates.add(batch)
+    if not estimates.count:
         raise NoSignal(f"{args.log} holds no estimates", ["The run that wrote it found no signal."])
 
+    channel = analyze_channel(estimates, args.range_db)
     if ending == ".csv":
         _write_csv(records, args.output)
     elif ending == ".mat":
@@ -46,15 +49,17 @@ def run(args: argparse.Namespace) -> Summary:
         columns = {name: np.array(records[name]) for name in records.dtype.names or ()}
         savemat(args.output, columns, appendmat=False, oned_as="column")
     elif ending:
-        from ..io.plots import plot_channel
+        from ..view.plots import plot_channel
 
-        plot_channel(digest, Path(args.log).name, args.output)
+        plot_channel(estimates, channel, Path(args.log).name, args.output, args.range_db)
     summary = Summary()
     antennas, taps = records.dtype["taps"].shape
-    first, last = digest.delays[[0, -1]] * 1e6
+    first, last = (
+        records[0]["first_delay"] + records[0]["spacing"] * np.array([0, taps - 1])
+    ) * 1e6
     summary.add(antennas=antennas, taps=taps)
     summary.add("taps", f"{antennas} x {taps}, from {first:+.2f} to {last:+.2f} us")
-    summary.add_channel(digest)
+    summary.add_channel(channel)
     return summary
 
 

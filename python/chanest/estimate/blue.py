@@ -5,23 +5,32 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import linalg
 
-from ..chanest_python import Cir, NoiseMeter
+from ..chanest_python import Cir, NoiseMeter, channel_energy
+from ..spectrum import power_of
+from .bootstrap import Replicas
 from .covariance import LEAST_NOISE, Covariance, factor_information
 from .model import Model
-from .stored import blue_weights, stored_estimator
+from .stored import blue_weights
 
 THRESHOLD = 4.0  # a tap is kept if its power is this many times its expected error
+DIVERGING = 1.5  # times the error before: more than the bootstrap's own scatter
+
+_replicas = lru_cache(maxsize=4)(Replicas)
 
 
 def blue_step(
     model: Model, window: np.ndarray, channel: np.ndarray, noise: float
 ) -> tuple[np.ndarray, float]:
-    """(42) for one antenna, with K made from `channel` and `noise`: the taps and their error."""
+    """(42) for one antenna, with K made from `channel` and `noise`: the taps and their error.
+
+    Several windows, as rows, give as many rows of taps.
+    """
     covariance = Covariance(model, channel, noise)
     factor = factor_information(covariance.information())
     root = linalg.lapack.ztrtri(factor, lower=True, overwrite_c=True)[0]
-    matched = model.correlate(covariance.solve(window[:, None]))[:, 0]
-    return ((root @ matched).conj() @ root).conj(), float(np.linalg.norm(root) ** 2)
+    matched = model.correlate(covariance.solve(np.atleast_2d(window).T))
+    taps = ((root @ matched).conj().T @ root).conj()
+    return taps.reshape(*window.shape[:-1], -1), float(np.linalg.norm(root) ** 2)
 
 
 def joint_blue_step(
@@ -30,22 +39,24 @@ def joint_blue_step(
     """(42) for all antennas at once.
 
     The same as estimating the data that they share and taking it out of each, which needs a
-    system no larger for eight antennas than for one.
+    system no larger for eight antennas than for one. Each antenna may have several windows.
     """
+    rows = windows.reshape(len(windows), -1, model.window)
     weights, residual, noise_gain = _without_data(model)
     precision = np.eye(len(model.edges), dtype=complex) / model.symbol_energy
-    matched = np.zeros(len(model.edges), complex)
-    for channel, window, noise in zip(channels, windows, noises):
+    matched = np.zeros((rows.shape[1], len(model.edges)), complex)
+    for channel, window, noise in zip(channels, rows, noises):
         half = _times_data(residual[:, model.edges], channel)
         precision += _times_data(half.conj().T, channel) / noise
-        matched += _times_data((residual @ window).conj()[None], channel)[0].conj() / noise
+        matched += _times_data((window @ residual.T).conj(), channel).conj() / noise
     factor = linalg.cholesky(precision, lower=True)
-    data = linalg.cho_solve((factor, True), matched)
+    data = linalg.cho_solve((factor, True), matched.T)
 
     leaks = [_times_data(weights[:, model.edges], channel) for channel in channels]
-    taps = windows @ weights.T - [leak @ data for leak in leaks]
+    taps = rows @ weights.T - [(leak @ data).T for leak in leaks]
     spread = [linalg.solve_triangular(factor, leak.conj().T, lower=True) for leak in leaks]
-    return taps, noise_gain * noises + [np.linalg.norm(each) ** 2 for each in spread]
+    errors = noise_gain * noises + [np.linalg.norm(each) ** 2 for each in spread]
+    return taps.reshape(*windows.shape[:-1], -1), errors
 
 
 @lru_cache(maxsize=4)
@@ -69,39 +80,62 @@ def solved_ablue(model: Model, snr_db: float, windows: np.ndarray) -> Cir:
 
 
 class IterativeBlue:
-    """Starts from a-BLUE, then makes each covariance from the thresholded estimate before it."""
+    """Starts from a-BLUE, then makes each covariance from the thresholded estimate before it.
+
+    It stops early if an iteration would add to the error.
+    """
 
     def __init__(self, model: Model, snr_db: float, iterations: int, joint: bool) -> None:
         self.model, self.iterations, self.joint = model, iterations, joint
         self._snr = 10 ** (snr_db / 10)
-        self._start = stored_estimator(model, "ablue", snr_db)
+        self._start = blue_weights(model, model.assumed_channel, model.assumed_noise(snr_db))
         self._meter = NoiseMeter(model.training + model.mean, model.taps)
 
     def __call__(self, windows: np.ndarray) -> Cir:
-        starts = [self._start.estimate(window[None]) for window in windows]
-        taps = np.array([start.taps[0] for start in starts], complex)
+        taps = windows @ self._start.T
         live = np.flatnonzero(_energy(taps) > 0)  # a dead antenna has no covariance
-        relative = np.array([10 ** (starts[antenna].error_db / 10) for antenna in live])
-        errors = np.nan_to_num(relative, nan=0.1) * _energy(taps[live])
+        if len(live) == 0:
+            return Cir(taps, -self.model.precursors, method="blue")
         windows = windows[live].astype(complex)
-
-        for _ in range(self.iterations if len(live) else 0):
-            noises = self._noise(windows, taps[live])
-            kept = threshold(taps[live], errors)
-            if self.joint and len(live) > 1 and self.model.taps > 1:
-                taps[live], errors = joint_blue_step(self.model, windows, kept, noises)
-            else:
-                steps = [blue_step(self.model, *each) for each in zip(windows, kept, noises)]
-                taps[live], errors = (np.array(part) for part in zip(*steps))
+        taps[live], variance = self._iterate(windows, taps[live])
 
         estimate = Cir(taps, -self.model.precursors, method="blue")
-        if len(live):
-            channel = _energy(taps).sum()
-            noise = sum(map(self._meter.measure, windows, taps[live]))
-            with np.errstate(divide="ignore"):
-                estimate.snr_db = 10 * np.log10(self.model.symbol_energy * channel / noise)
-            estimate.error_db = 10 * np.log10(errors.sum() / channel)
+        estimate.variance = variance.sum(axis=0) / len(taps)
+        channel = channel_energy(_energy(taps).sum(), variance.sum(), variance.size)
+        noise = sum(map(self._meter.measure, windows, taps[live]))
+        with np.errstate(divide="ignore"):
+            estimate.snr_db = 10 * np.log10(self.model.symbol_energy * channel / noise)
+        estimate.error_db = 10 * np.log10(variance.sum() / channel)
         return estimate
+
+    def _iterate(self, windows: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From a-BLUE's taps to the last iteration's, with the variance of each."""
+        replicas, noises = _replicas(self.model, len(windows)), self._noise(windows, taps)
+        errors = replicas.windows(taps[:, None], noises) @ self._start.T
+        variance = power_of(errors).mean(axis=1)
+        for iteration in range(self.iterations):
+            noises = self._noise(windows, taps) if iteration else noises
+            kept = power_of(taps) > THRESHOLD * variance
+            others = replicas.windows(replicas.channels(taps, errors, kept), noises)
+            both, least = self._step(
+                np.concatenate([windows[:, None], others], axis=1), taps * kept, noises
+            )
+            spread = power_of(both[:, 1:]).mean(axis=1)
+            spread *= np.maximum(least / spread.sum(axis=1), 1)[:, None]
+            if iteration and spread.sum() > DIVERGING * variance.sum():
+                break
+            taps, errors, variance = both[:, 0], both[:, 1:], spread
+        return taps, variance
+
+    def _step(
+        self, windows: np.ndarray, channels: np.ndarray, noises: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if self.joint and len(windows) > 1 and self.model.taps > 1:
+            return joint_blue_step(self.model, windows, channels, noises)
+        taps, errors = zip(
+            *(blue_step(self.model, *each) for each in zip(windows, channels, noises))
+        )
+        return np.array(taps), np.array(errors)
 
     def _noise(self, windows: np.ndarray, taps: np.ndarray) -> np.ndarray:
         """Each antenna's noise power; the assumed one where the training leaves no room."""

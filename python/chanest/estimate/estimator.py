@@ -10,7 +10,7 @@ from .. import checks
 from ..chanest_python import MAX_ANTENNAS, Cir
 from .model import Model
 
-METHODS = ("correlation", "ls", "ablue", "blue")
+METHODS: tuple[str, ...] = ("correlation", "ls", "ablue", "blue")
 
 
 @lru_cache(maxsize=16)

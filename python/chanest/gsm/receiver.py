@@ -9,7 +9,7 @@ from ..chanest_python import GSM_REACH, Cir, GsmBurst
 from ..estimate.estimator import window_estimator
 from ..estimate.model import Model
 from ..messages import PlainStatus
-from . import standard
+from ..signals import gsm as standard
 
 ASSUMED_SNR_DB = 12  # for a-BLUE: low, since echoes disturb it as noise does
 

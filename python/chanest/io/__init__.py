@@ -1,1 +1,1 @@
-"""Files and radios: recordings in, logs and plots out."""
+"""Files and radios: recordings in, logs out."""

@@ -12,29 +12,87 @@ from numpy.lib import format as npy
 from ..chanest_python import Cir
 from ..messages import CirConsumer
 
-VERSION = 1
-_HEADER_BYTES = 512  # fixed, so that the count can be rewritten in place
+VERSION = 2
+_HEADER_BYTES = 1024  # fixed, so that the count can be rewritten in place
+
+_VERSION_1 = [
+    ("version", "<u2"), ("sample", "<i8"), ("fraction", "<f4"), ("sample_rate", "<f8"),
+    ("time_seconds", "<u8"), ("time_fraction", "<f8"), ("first_delay", "<f8"), ("spacing", "<f8"),
+    ("snr_db", "<f4"), ("error_db", "<f4"), ("method", "<U16"),
+]  # fmt: skip
+_VERSION_2 = [
+    ("pulse", "<U16"), ("bandwidth", "<f8"), ("band_centre", "<f8"), ("duration", "<f8"),
+    ("carrier_hz", "<f8"), ("level_dbfs", "<f4"), ("gain_db", "<f4"), ("spur_db", "<f4"),
+    ("outside_db", "<f4"), ("outside_delay", "<f4"),
+]  # fmt: skip
+# The fields that a Cir holds under the same name, one value each.
+_SCALARS = [name for name, _ in _VERSION_1[1:] + _VERSION_2 if not name.startswith("time")]
 
 
 def record_type(antennas: int, taps: int) -> np.dtype:
-    return np.dtype([
-        ("version", "<u2"), ("sample", "<i8"), ("fraction", "<f4"), ("sample_rate", "<f8"),
-        ("time_seconds", "<u8"), ("time_fraction", "<f8"), ("first_delay", "<f8"),
-        ("spacing", "<f8"), ("snr_db", "<f4"), ("error_db", "<f4"), ("method", "<U16"),
-        ("taps", "<c8", (antennas, taps)),
-    ])  # fmt: skip
+    arrays = [("taps", "<c8", (antennas, taps)), ("variance", "<f4", (taps,))]
+    return np.dtype([*_VERSION_1, *_VERSION_2, *arrays])
+
+
+def blank_records(count: int, antennas: int, taps: int) -> np.ndarray:
+    """With NaN for all that may be unknown."""
+    return records_of(np.zeros((count, antennas, taps), np.complex64), np.nan)
+
+
+def records_of(taps: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
+    """With these taps, estimates by antennas by taps, and NaN for all else that may be unknown."""
+    head = np.zeros(1, _VERSION_1 + _VERSION_2)
+    head["version"] = VERSION
+    for name in (
+        "time_fraction",
+        "snr_db",
+        "error_db",
+        *(name for name, kind in _VERSION_2 if "f" in kind),
+    ):
+        head[name] = np.nan
+    records = np.empty(len(taps), record_type(*taps.shape[1:]))
+    records.view(np.uint8).reshape(-1, records.itemsize)[:, : head.itemsize] = head.view(np.uint8)
+    records["taps"], records["variance"] = taps, variance
+    return records
+
+
+def upgraded(records: np.ndarray) -> np.ndarray:
+    """Records of any version, with the fields of the latest."""
+    latest = record_type(*records.dtype["taps"].shape)
+    if records.dtype == latest:
+        return records
+    result = blank_records(len(records), *latest["taps"].shape)
+    for name in set(records.dtype.names or ()) & set(latest.names or ()) - {"version"}:
+        result[name] = records[name]
+    return result
 
 
 def to_records(estimates: Iterable[Cir]) -> np.ndarray:
     """Estimates, all of one shape, as the log holds them."""
-    rows = [
-        (
-            VERSION, each.sample, each.fraction, each.sample_rate, *(each.time or (0, np.nan)),
-            each.first_delay, each.spacing, each.snr_db, each.error_db, each.method, each.taps,
-        )
-        for each in estimates
-    ]  # fmt: skip
-    return np.array(rows, record_type(*(rows[0][-1].shape if rows else (1, 1))))
+    listed = list(estimates)
+    records = blank_records(len(listed), *(listed[0].taps.shape if listed else (1, 1)))
+    for name in [*_SCALARS, "taps"] if listed else []:
+        records[name] = [getattr(each, name) for each in listed]
+    for index, each in enumerate(listed):
+        if each.time:
+            records["time_seconds"][index], records["time_fraction"][index] = each.time
+        if len(variance := each.variance):
+            records["variance"][index] = variance
+    return records
+
+
+def from_records(records: np.ndarray) -> list[Cir]:
+    """The inverse of `to_records`."""
+    estimates = [Cir(taps) for taps in records["taps"]]
+    for name in _SCALARS:
+        for estimate, value in zip(estimates, records[name].tolist()):
+            setattr(estimate, name, value)
+    for index in np.flatnonzero(np.isfinite(records["variance"][:, 0])):
+        estimates[index].variance = records["variance"][index]
+    for index in np.flatnonzero(np.isfinite(records["time_fraction"])):
+        record = records[index]
+        estimates[index].time = int(record["time_seconds"]), float(record["time_fraction"])
+    return estimates
 
 
 class CirLog:
@@ -53,7 +111,10 @@ class CirLog:
         if not self.fits(records):
             raise ValueError(f"{self.path} holds taps of shape {self._type['taps'].shape} only")
         self._type = records.dtype
-        self._write(_HEADER_BYTES + self.count * self._type.itemsize, records.tobytes())
+        self._write(
+            _HEADER_BYTES + self.count * self._type.itemsize,
+            np.ascontiguousarray(records).view(np.uint8).data,
+        )
         self.count += len(records)
         self._write(0, self._header())
 
@@ -69,7 +130,7 @@ class CirLog:
         text = repr(entries).ljust(_HEADER_BYTES - 11) + "\n"
         return npy.magic(1, 0) + len(text).to_bytes(2, "little") + text.encode()
 
-    def _write(self, offset: int, data: bytes) -> None:
+    def _write(self, offset: int, data: bytes | memoryview) -> None:
         try:
             done = 0
             while done < len(data):
@@ -88,7 +149,7 @@ def read_cir_log(path: str | PathLike[str]) -> np.ndarray:
         except ValueError:
             raise ValueError(f"{path} is not a CIR log: it is not a .npy file") from None
         start = file.tell()
-    missing = set(record_type(1, 1).names or ()) - set(dtype.names or ())
+    missing = {"taps", *dict(_VERSION_1)} - set(dtype.names or ())
     if missing or len(shape) != 1 or dtype.hasobject or dtype["taps"].ndim != 2:
         lacking = ", ".join(sorted(missing)) or "the shape of one"
         raise ValueError(f"{path} is not a CIR log: its records lack {lacking}")

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .. import checks
-from ..sequences import raised_cosine, shift_register
+from .pulses import raised_cosine
+from .sequences import shift_register
 
 SYMBOL_RATE = 4.5e6 / 286 * 684
 ROLLOFF = 0.1152

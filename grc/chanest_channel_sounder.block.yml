@@ -1,0 +1,149 @@
+id: chanest_channel_sounder
+label: Channel Sounder
+flags: [python]
+
+parameters:
+  - id: preset
+    label: Training
+    dtype: enum
+    default: pn511
+    options: [pn511, pn127, pn4095, zc353, zc1021, chirp500, lte, wifi, dab, stanag4285, atsc, gsm0,
+      gsm-sch, custom]
+    option_labels: [m-sequence 511, m-sequence 127, m-sequence 4095, Zadoff-Chu 353, Zadoff-Chu 1021,
+      Chirp 500, LTE PSS, Wi-Fi long training, DAB phase reference, STANAG 4285 preamble,
+      ATSC field sync, GSM training 0, GSM SCH, Other]
+  - id: training
+    label: Name, File or Symbols
+    dtype: raw
+    default: '"glfsr9"'
+    hide: ${ 'none' if preset == 'custom' else 'all' }
+  - id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+  - id: sps
+    label: Samples per Symbol
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if sps else 'part' }
+  - id: symbol_rate
+    label: Symbol Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if symbol_rate else 'part' }
+  - id: pulse
+    label: Pulse
+    dtype: string
+    default: ''
+    hide: ${ 'none' if pulse else 'part' }
+  - id: frequency
+    label: Tuned Frequency (Hz)
+    dtype: real
+    default: '0'
+    hide: part
+  - id: offset
+    label: Offset (Hz)
+    dtype: real
+    default: '0'
+    hide: part
+  - id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
+  - id: average
+    label: Trainings Averaged
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if average else 'part' }
+  - id: calibration
+    label: Calibration
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if calibration else 'part' }
+  - id: method
+    label: Method
+    category: Advanced
+    dtype: enum
+    default: ablue
+    options: [ablue, blue, ls, correlation, delta]
+    option_labels: [a-BLUE, BLUE, Least squares, Correlation, δ-signed correlation]
+    hide: part
+  - id: frame
+    label: Frame (symbols)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+  - id: span
+    label: Span
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, own]
+    option_labels: [Automatic, Set below]
+    hide: part
+  - id: precursors
+    label: Precursors
+    category: Advanced
+    dtype: int
+    default: '8'
+    hide: ${ 'part' if span == 'own' else 'all' }
+  - id: postcursors
+    label: Postcursors
+    category: Advanced
+    dtype: int
+    default: '55'
+    hide: ${ 'part' if span == 'own' else 'all' }
+
+inputs:
+  - domain: stream
+    dtype: complex
+    multiplicity: ${ antennas }
+
+outputs:
+  - domain: message
+    id: cir
+    optional: true
+  - domain: message
+    id: status
+    optional: true
+
+asserts:
+  - ${ sample_rate > 0 }
+  - ${ 0 <= sps <= 256 }
+  - ${ 0 <= symbol_rate <= sample_rate }
+  - ${ abs(offset) <= sample_rate / 2 }
+  - ${ 1 <= antennas <= 8 }
+  - ${ average >= 0 and frame >= 0 }
+  - ${ precursors >= 0 and postcursors >= 0 }
+
+templates:
+  imports: from gnuradio import chanest
+  make: |-
+    chanest.channel_sounder(
+        ${training if preset == 'custom' else repr(str(preset))}, ${sample_rate},
+        sps=${sps} or None, symbol_rate=${symbol_rate} or None, pulse=${pulse} or None,
+    % if span == 'own':
+        precursors=${precursors}, postcursors=${postcursors},
+    % endif
+        frequency=${frequency} or None, offset=${offset}, antennas=${antennas},
+        average=${average} or None, calibration=${calibration} or None,
+        method='${method}', frame=${frame} or None)
+
+documentation: |-
+  Measures the channel from a known training in a radio's raw samples. It removes DC, finds and
+  follows the carrier and the clock, and gives the CIRs that `chanest sound` gives. Twice a second,
+  the status port says whether it is locked, with the carrier, the clock's error and any warnings.
+
+  A standard's preset knows its own rate. For other trainings, give Samples per Symbol, or a Symbol
+  Rate to resample from any rate. A 0 or an empty field leaves the choice to the block.
+
+  Pulse, such as rrc:0.35, lets the analysis part paths that lie within a symbol.
+  Tuned Frequency widens the carrier search to 60 ppm of it.
+  Offset is the signal's centre within the stream.
+  Trainings Averaged are added coherently for each CIR; by default as many as a weak signal needs.
+  Calibration is a CIR log made through a cable with the same settings. The taps are then path gains.
+  Frame, the symbols from one training to the next, gives the clock's error and finds weak signals.
+
+file_format: 1

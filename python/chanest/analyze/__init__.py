@@ -1,0 +1,1 @@
+"""From CIRs to paths, Doppler, delay spread and calibration."""

@@ -1,0 +1,95 @@
+"""Taps on a common delay axis, their band, and their power-delay profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..signals.pulses import Pulse
+from ..spectrum import bin_frequencies, phasor, power_of, quick_phasor
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What a set of records has in common. Frequencies are in cycles a tap."""
+
+    first_delay: float  # seconds
+    spacing: float
+    taps: int
+    centre: float
+    width: float
+    pulse: Pulse | None
+
+    @classmethod
+    def of(cls, records: np.ndarray) -> "Axis":
+        """The band is measured if the records do not give it."""
+        record, spacing = records[0], float(records[0]["spacing"])
+        centre, width = record["band_centre"] * spacing, record["bandwidth"] * spacing
+        if not (np.isfinite(centre) and 0 < width < np.inf):
+            centre, width = band_of(records["taps"][:: -(-len(records) // 64)])
+        pulse = Pulse.named(str(record["pulse"])) if record["pulse"] else None
+        first_delay, taps = float(np.median(records["first_delay"])), records["taps"].shape[-1]
+        return cls(first_delay, spacing, taps, float(centre), float(min(width, 1)), pulse)
+
+    @property
+    def cell(self) -> float:
+        """The delay resolution, in taps."""
+        return 1 / self.width
+
+    def seconds(self, places: np.ndarray) -> np.ndarray:
+        return self.first_delay + self.spacing * places
+
+    def from_centre(self, size: int) -> np.ndarray:
+        """Each bin's frequency in a transform of this size, from the band's centre."""
+        return bin_frequencies(size, self.centre)
+
+    def aligned(self, records: np.ndarray) -> np.ndarray:
+        """Their taps on this axis. Each record's own lie on its stream's whole samples."""
+        late = (records["first_delay"] - self.first_delay) / self.spacing
+        return delayed(records["taps"], late, self.centre)
+
+
+def delayed(taps: np.ndarray, by: np.ndarray, centre: float = 0) -> np.ndarray:
+    """Estimates by antennas by taps, each made later by a part of a tap."""
+    if np.abs(by).max(initial=0) < 1e-5:
+        return taps
+    from scipy import fft
+
+    size = fft.next_fast_len(taps.shape[-1] + 32)
+    frequencies = bin_frequencies(size, centre) + centre
+    ramps = quick_phasor(np.outer(-by.ravel(), frequencies))
+    return fft.ifft(fft.fft(taps, size) * ramps[:, None])[..., : taps.shape[-1]]
+
+
+def power_delay_profile(taps: np.ndarray) -> np.ndarray:
+    """The mean power of each tap, over all the axes before the last."""
+    return np.mean(power_of(taps.reshape(-1, taps.shape[-1]).astype(complex)), axis=0)
+
+
+def windowed(taps: np.ndarray, axis: Axis, factor: int) -> np.ndarray:
+    """Under Hann's window across the band, at `factor` points a tap. A path keeps its gain.
+
+    The window lowers a path's sidelobes, which would otherwise hide the weak paths near it.
+    """
+    size = 2 * axis.taps
+    frequencies = axis.from_centre(size)
+    window = np.cos(np.pi * np.clip(frequencies / axis.width, -0.5, 0.5)) ** 2
+    spectra = np.zeros((*taps.shape[:-1], size * factor), np.complex64)
+    bins = np.floor(frequencies * size + 1e-6).astype(int)
+    spectra[..., bins] = np.fft.fft(taps, size) * window / (window.sum() or 1)
+    return np.fft.ifft(spectra, norm="forward")[..., : (axis.taps - 1) * factor + 1]
+
+
+def band_of(taps: np.ndarray) -> tuple[float, float]:
+    """The centre and the width of the band that the taps occupy, in cycles a tap."""
+    rows = taps.reshape(-1, taps.shape[-1])
+    if rows.shape[1] < 32:  # too few to tell a band's edge from a fade
+        return 0, 1
+    size = 4 * rows.shape[1]
+    power = np.mean(np.abs(np.fft.fft(rows, size)) ** 2, axis=0)
+    blur = np.exp(-((np.fft.fftfreq(size, 1 / size) / 12) ** 2))
+    smooth = np.fft.ifft(np.fft.fft(power) * blur).real
+    inside = smooth > 0.1 * smooth.mean()
+    if inside.mean() > 0.8 or not inside.any():
+        return 0, 1
+    centre = np.angle(inside @ phasor(np.arange(size) / size)) / (2 * np.pi)
+    return float(centre), float(inside.mean())

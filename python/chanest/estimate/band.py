@@ -1,0 +1,78 @@
+"""The band that a training fills. It says nothing of the channel elsewhere.
+
+Estimates from a training that fills part of the band are the channel seen through a raised cosine
+that ends at that band's edges. Frequencies are in cycles a symbol.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..signals.pulses import raised_cosine
+from ..spectrum import bin_frequencies, phasor
+
+ROLLOFF = 0.1  # costs a tenth of the resolution, and makes the pulse's tails fall after 5 cells
+EDGE = 0.1  # of the mean power within the band: the noise of an estimate there is 10 dB up
+LEAST_GAP = 0.04  # a narrower one is a null that the taps can bridge, such as OFDM's at DC
+
+
+class TrainingBand(NamedTuple):
+    centre: float = 0
+    width: float = 1
+
+    @property
+    def is_partial(self) -> bool:
+        return self.width < 1
+
+    @property
+    def pulse_rate(self) -> float:
+        """The symbol rate of the raised cosine."""
+        return self.width / (1 + ROLLOFF) if self.is_partial else 1
+
+    @property
+    def filter_energy(self) -> float:
+        """That of the taps of a single path of gain 1."""
+        return self.pulse_rate * (1 - ROLLOFF / 4) if self.is_partial else 1
+
+    def filter(self, taps: int) -> np.ndarray:
+        """The raised cosine, of gain 1, as a matrix that acts on a column of taps."""
+        lags = np.subtract.outer(np.arange(taps), np.arange(taps))
+        each = np.arange(1 - taps, taps)
+        pulse = self.pulse_rate * raised_cosine(each * self.pulse_rate, ROLLOFF)
+        return (pulse * phasor(self.centre * each))[lags + taps - 1]
+
+
+def smoothed_spectrum(samples: np.ndarray, lags: int, size: int) -> np.ndarray:
+    """Blackman and Tukey's spectrum at `size` frequencies from 0 up, under Parzen's window."""
+    padded = 1 << (len(samples) + lags).bit_length()
+    correlation = np.fft.ifft(np.abs(np.fft.fft(samples, padded)) ** 2)[:lags] / len(samples)
+    place = np.arange(lags) / lags
+    window = np.where(place < 0.5, 1 - 6 * place**2 * (1 - place), 2 * (1 - place) ** 3)
+    return np.maximum(2 * np.fft.fft(correlation * window, size).real - correlation[0].real, 0)
+
+
+def band_of_spectrum(power: np.ndarray, edge: float = EDGE) -> TrainingBand:
+    """All but the widest gap in a spectrum that runs from frequency 0 up."""
+    level = np.median(power[power >= 0.25 * power.mean()])
+    inside = np.flatnonzero(power >= edge * level)
+    gaps = np.diff(inside, append=inside[0] + len(power)) - 1
+    widest = int(gaps.argmax())
+    if gaps[widest] < LEAST_GAP * len(power):
+        return TrainingBand()
+    opposite = (inside[widest] + (gaps[widest] + 1) / 2) / len(power)
+    return TrainingBand(float(opposite % 1 - 0.5), float(1 - gaps[widest] / len(power)))
+
+
+def training_band(training: np.ndarray) -> TrainingBand:
+    """The whole band, unless the spectrum has a gap that chance does not explain."""
+    if len(training) < 48:  # too short to tell a band's edge from a dip
+        return TrainingBand()
+    sent = np.trim_zeros(training)
+    rough = band_of_spectrum(smoothed_spectrum(sent, max(min(len(sent) // 4, 256), 2), 2048))
+    if not rough.is_partial:
+        return rough
+    # Smoothing has widened the band; less of it finds the edges, where the power has fallen less.
+    power = smoothed_spectrum(sent, min(len(sent), 2048), 8192)
+    distance = np.abs(bin_frequencies(len(power), rough.centre))
+    fine = band_of_spectrum(power * (distance <= rough.width / 2), 2 * EDGE)
+    return fine if fine.width > rough.width / 2 else rough

@@ -1,0 +1,122 @@
+"""Training sequences by name, with what the estimators and the sounder should know of each."""
+
+import re
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from . import atsc, gsm, ofdm, sequences
+
+NAMES = (
+    "pnN (such as pn511), glfsrN[:MASK[:SEED]], mlsN, zcN[:ROOT], chirpN[:BAND], lte, lte0 to "
+    "lte2, wifi, dab, stanag4285, atsc, atsc1, atsc2, gsm0 to gsm7, gsm-sch"
+)
+_ESTIMATOR_ARGUMENTS = "training", "precursors", "postcursors", "pulse", "symbol_energy", "mean"
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A training; `training` has one row for each alternative, if there are several.
+
+    The arguments up to `mean` are those of `estimate_channel`. A standard also has:
+
+    Args:
+        symbol_rate: in Hz.
+        sps: the samples a symbol that its spectrum needs.
+        frame: symbols from one training to the next, if that is fixed.
+        bandwidth: the least sample rate that holds the signal, in Hz.
+        rotation: the shift, in cycles a symbol, that makes a centred signal fit `training`.
+        audio_centre: its carrier in a real recording, in Hz.
+        shaping: the name of its transmit pulse, whose rate is `shaping_rate` symbol rates.
+    """
+
+    training: np.ndarray
+    precursors: int
+    postcursors: int
+    pulse: np.ndarray | None = None
+    symbol_energy: float | None = None
+    mean: float = 0
+    _: KW_ONLY
+    symbol_rate: float | None = None
+    sps: int = 1
+    frame: float | None = None
+    bandwidth: float = 0
+    rotation: float = 0
+    audio_centre: float | None = None
+    shaping: str | None = None
+    shaping_rate: float = 1
+
+    @classmethod
+    def of(cls, training: np.ndarray) -> "Preset":
+        """With as many taps as this length supports well."""
+        taps = int(np.clip(training.shape[-1] // 4, 1, 256))
+        return cls(training, taps // 4, taps - 1 - taps // 4)
+
+    @property
+    def common(self) -> np.ndarray:
+        """The symbols on which all alternatives agree, and 0 elsewhere: for the correlator."""
+        rows = np.atleast_2d(self.training)
+        return rows[0] * (rows == rows[0]).all(axis=0)
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        """For `estimate_channel(received, **arguments)` and `channel_estimator(**arguments)`."""
+        return {name: getattr(self, name) for name in _ESTIMATOR_ARGUMENTS}
+
+
+def preset(name: str) -> Preset:
+    """A training by name, such as pn511, zc353:7, chirp500, lte, wifi, dab, atsc or gsm0."""
+    key = name.strip().lower()
+    if (symbols := _sequence(key)) is not None:
+        return Preset.of(symbols)
+    if found := _standard(key):
+        return found
+    raise ValueError(f"there is no training called {name!r}; the names are {NAMES}")
+
+
+def _sequence(key: str) -> np.ndarray | None:
+    def degree(text: str) -> int:  # which is what those generators take; a length will do too
+        return int(text) if int(text) <= 16 else sequences.degree_of(int(text))
+
+    if match := re.fullmatch(r"(?:pn|m|mseq)-?(\d+)", key):
+        return sequences.m_sequence(int(match[1]))
+    if match := re.fullmatch(r"glfsr-?(\d+)((?::(?:0x[\da-f]+|0|[1-9]\d*)){0,2})", key):
+        mask_and_seed = (int(word, 0) for word in match[2].split(":")[1:])
+        return sequences.glfsr_sequence(degree(match[1]), *mask_and_seed)
+    if match := re.fullmatch(r"mls-?(\d+)", key):
+        return sequences.scipy_sequence(degree(match[1]))
+    if match := re.fullmatch(r"zc-?(\d+)(?::(\d+))?", key):
+        return sequences.zadoff_chu(int(match[1]), int(match[2] or 1))
+    if match := re.fullmatch(r"chirp-?(\d+)(?::(\d*\.?\d+))?", key):
+        return sequences.chirp(int(match[1]), *([float(match[2])] if match[2] else []))
+    return None
+
+
+def _standard(key: str) -> Preset | None:
+    if match := re.fullmatch(r"atsc-?([12])?", key):
+        syncs = np.array([atsc.field_sync(1), atsc.field_sync(2)])
+        return Preset(
+            syncs[int(match[1]) - 1] if match[1] else syncs, 61, 393,
+            atsc.vsb_pulse(np.arange(-60, 61)), atsc.SYMBOL_ENERGY, atsc.PILOT,
+            symbol_rate=atsc.SYMBOL_RATE, frame=atsc.FIELD_SYMBOLS * (2 if match[1] else 1),
+            bandwidth=6e6, rotation=0.25, shaping=f"rrc:{atsc.ROLLOFF}", shaping_rate=0.5,
+        )  # fmt: skip
+    if match := re.fullmatch(r"(?:gsm|tsc)-?([0-7]|sch)", key):
+        bits = gsm.synchronisation_bits() if match[1] == "sch" else gsm.training_bits(int(match[1]))
+        known = Preset(gsm.symbols_of(bits), 2, 5, gsm.PULSE)
+        return replace(known, symbol_rate=gsm.SYMBOL_RATE, sps=2, bandwidth=2e5, rotation=-0.25)
+    if match := re.fullmatch(r"lte(?:-?pss)?-?([0-2])?", key):
+        every = np.array([ofdm.lte_pss(identity) for identity in range(3)])
+        known = Preset.of(every[int(match[1])] if match[1] else every)
+        return replace(known, symbol_rate=ofdm.LTE_RATE, frame=ofdm.LTE_HALF_FRAME, bandwidth=1e6)
+    if key in ("wifi", "wi-fi"):
+        known = Preset.of(ofdm.wifi_long_training())
+        return replace(known, symbol_rate=ofdm.WIFI_RATE, bandwidth=17e6)
+    if key == "dab":  # the echoes of a single-frequency network fill the guard interval
+        known = Preset(ofdm.dab_phase_reference(), ofdm.DAB_GUARD // 4, ofdm.DAB_GUARD)
+        return replace(known, symbol_rate=ofdm.DAB_RATE, frame=ofdm.DAB_FRAME, bandwidth=1.6e6)
+    if re.fullmatch(r"stanag-?4285", key):  # the preamble: an m-sequence of 31, repeated
+        bits = np.resize(sequences.shift_register((2, 0), "01011"), 80)
+        known = Preset.of(1 - 2.0 * bits)
+        return replace(known, symbol_rate=2400, sps=2, frame=256, bandwidth=2900, audio_centre=1800)
+    return None

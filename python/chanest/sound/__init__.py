@@ -1,0 +1,1 @@
+"""The channel sounder: finding a training, following it, and estimating from it."""

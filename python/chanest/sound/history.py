@@ -1,0 +1,86 @@
+"""The recent samples of a run, indexed as the stream is, and the radio's DC among them."""
+
+import numpy as np
+
+from ..chanest_python import cut_windows
+from ..spectrum import finite_samples, shift
+
+DC_MEMORY = 2**20  # samples over which the mean is taken while no training is being followed
+
+
+class History:
+    """Everything that is read from it has the DC taken out, and zeros beyond the run's ends."""
+
+    def __init__(self, antennas: int, dc_frequency: float) -> None:
+        self.begin = self.end = 0
+        self.dc = np.zeros(antennas, complex)
+        self._dc_frequency, self._dc_count = dc_frequency, 0
+        self._items, self._base = np.zeros((antennas, 0), np.complex64), 0
+
+    def append(self, rows: np.ndarray) -> None:
+        count, capacity = rows.shape[1], self._items.shape[1]
+        if self.end - self._base + count > capacity:
+            kept = self._held(self.begin, self.end)
+            if 3 * (kept.shape[1] + count) > 2 * capacity:
+                self._items = np.empty((len(rows), 2 * (kept.shape[1] + count)), np.complex64)
+            self._items[:, : kept.shape[1]], self._base = kept, self.begin
+        self.end += count
+        self._held(self.end - count, self.end)[:] = rows
+
+    def forget_before(self, index: float) -> None:
+        self.begin = int(min(max(index, self.begin), self.end))
+        if 8 * (self.end - self.begin) < self.begin - self._base:  # now, while little must move
+            kept = self._held(self.begin, self.end)
+            self._items[:, : kept.shape[1]], self._base = kept, self.begin
+
+    def end_run(self) -> None:
+        self.begin, self._dc_count = self.end, 0
+
+    def average_dc(self, first: int, stop: int) -> None:
+        """Take these samples into the running mean."""
+        first, stop = max(first, self.begin), min(stop, self.end)
+        if stop > first:
+            rows = finite_samples(self._held(first, stop))
+            if self._dc_frequency:
+                rows = shift(rows, -self._dc_frequency, -self._dc_frequency * first % 1)
+            self._dc_count = min(self._dc_count, DC_MEMORY) + stop - first
+            self.dc += (
+                (rows.mean(axis=1, dtype=complex) - self.dc) * (stop - first) / self._dc_count
+            )
+
+    def stretch(self, first: int, stop: int) -> np.ndarray:
+        """Antennas by samples, with 0 for NaN."""
+        return finite_samples(self.cut(np.array([first]), stop - first)[0])
+
+    def cut(
+        self,
+        starts: np.ndarray,
+        length: int,
+        carriers: np.ndarray | float = 0,
+        phases: np.ndarray | float | None = None,
+        fold: bool = False,
+        dc_alone: bool = False,
+    ) -> np.ndarray:
+        """Starts by antennas by samples, with each window's carrier taken out.
+
+        Args:
+            phases: of the carriers at sample 0, in cycles.
+            fold: add two periods of `length` under a triangular window.
+            dc_alone: give what a DC of 1 would add to the windows.
+        """
+        carriers = np.full(starts.shape, carriers)
+        at_starts = (carriers * starts + (0 if phases is None else phases)) % 1
+        first = min(max(int(starts.min()), self.begin), self.end)
+        rows = self._held(first, min(max(int(starts.max()) + 2 * length, first), self.end))
+        dc = self.dc
+        if dc_alone:
+            rows, dc = np.zeros((1, rows.shape[1]), np.complex64), -np.ones(1)
+        at_first = dc * np.exp(2j * np.pi * (self._dc_frequency * first % 1))
+        where = starts - first, at_starts, carriers, length, fold
+        windows = [
+            cut_windows(row, each, self._dc_frequency, *where) for row, each in zip(rows, at_first)
+        ]
+        return windows[0][:, None] if len(windows) == 1 else np.stack(windows, axis=1)
+
+    def _held(self, first: int, stop: int) -> np.ndarray:
+        return self._items[:, first - self._base : stop - self._base]

@@ -1,0 +1,202 @@
+"""From trainings at known places to their taps, and to the errors that those must be given with."""
+
+import numpy as np
+from scipy import fft
+
+from ..estimate.amid_data import AmidDataEstimator, Leakage
+from ..estimate.circular import CircularEstimator
+from ..spectrum import energy_of, finite_samples, power_of
+from .batch import Batch, Places
+from .history import History
+from .methods import OtherMethod
+from .outside import echo_outside
+from .plan import Plan
+
+AUDITED = 12  # trainings of a batch from which the slowly changing things are measured
+SIGNIFICANT = 4.0  # standard deviations
+PEAK_OVER_MEAN = 8  # of a fixed pattern of errors, over some hundreds of taps
+LEAST_NOISE = 1e-13  # of the signal's power: single precision's rounding
+STRETCH_CELLS, SILENT = 12, 0.05  # so many cannot all fade to this share of their power by chance
+SAMPLES_AT_ONCE = 2**17  # to stay in the cache
+
+Estimator = AmidDataEstimator | CircularEstimator
+
+
+class Meter:
+    """For one transmitter's training, either periodic or amid data."""
+
+    def __init__(
+        self, plan: Plan, rows: np.ndarray, periodic: bool, method: str, snr_db: float
+    ) -> None:
+        self.plan, self.periodic, self._rows = plan, periodic, rows
+        self._estimators: list[Estimator] = []
+        for model in map(plan.model, rows):
+            if periodic:
+                sent = model.training + model.mean
+                each: Estimator = CircularEstimator(
+                    sent, model.precursors, model.taps, plan.sps, plan.band
+                )
+            else:
+                each = AmidDataEstimator(
+                    model, plan.sps, plan.band, None if method == "ls" else snr_db
+                )
+            self._estimators.append(each)
+        self._first = self._estimators[0]
+        is_other = method in ("correlation", "delta") or (method == "blue" and not periodic)
+        self.method = method if is_other or not periodic else "circular"
+        self.other = OtherMethod(plan, rows, method, snr_db) if is_other else None
+        self._leakage = Leakage(np.zeros(plan.taps), 0)
+        self.outside = np.nan, np.nan
+
+    def fits(self, places: Places, history: History) -> np.ndarray:
+        """Which trainings lie within the run. Their echoes need not, unless they are periodic."""
+        before = self._first.lead if self.periodic else -1
+        after = 2 * self.plan.length - before if self.periodic else self.plan.length - self.plan.sps
+        return (places.starts - before >= history.begin) & (places.starts + after <= history.end)
+
+    def measure(self, history: History, places: Places, delta: float | None = None) -> Batch:
+        """With `delta`, by the method that was asked for; without, by one that is good to track."""
+        count, rows = len(places), max(SAMPLES_AT_ONCE // self._first.length, 8)
+        parts = [
+            self._estimate(self._windows(history, places[n : n + rows]))[:3]
+            for n in range(0, count, rows)
+        ]
+        taps, innovations, chosen = map(np.concatenate, zip(*parts))
+        energy = energy_of(taps).mean(axis=1)
+        each = power_of(innovations).mean(axis=1)
+        inner = each[:, : self._first.inner * self.plan.sps or None].mean(axis=1)
+        disturbance = np.maximum(each.mean(axis=1), LEAST_NOISE * energy)
+
+        leaked, repeating = self._leakage
+        shapes = np.array([self._first.noise_gain, leaked * (1 - repeating)], np.float32)
+        batch = Batch(
+            taps=taps,
+            variance=np.column_stack([disturbance, energy]).astype(np.float32) @ shapes,
+            bias=energy * leaked.sum() * repeating,
+            spur=np.full(count, PEAK_OVER_MEAN * leaked.max() * repeating),
+            noise=np.maximum(inner, LEAST_NOISE * energy) / self._first.noise_share,
+            scale=np.ones(count),
+            positions=places.positions.copy(),
+            starts=places.starts,
+            carriers=places.carriers.copy(),
+            durations=np.full(count, float(self.plan.length)),
+            outside=np.tile(self.outside, (count, 1)),
+        )
+        if self.other and delta is not None:
+            self.other.apply(batch, history, places, chosen, delta)
+        return batch
+
+    def audit(self, history: History, places: Places) -> None:
+        """Measure the DC, the data beside the trainings, and any echo beyond the span."""
+        first = max(len(places) - AUDITED, 0) // 2
+        places = places[first : first + AUDITED]
+        self._correct_dc(history, places)
+        windows = finite_samples(self._windows(history, places))
+        _, innovations, chosen, _ = self._estimate(windows)
+        usual = int(np.bincount(chosen).argmax())
+        estimator, own = self._estimators[usual], chosen == usual
+        if isinstance(estimator, AmidDataEstimator):
+            self._leakage = estimator.leakage(
+                windows[own], power_of(innovations[own]).mean(axis=(1, 2))
+            )
+        sent = self._rows[usual] + self.plan.preset.mean * self.periodic
+        self.outside = echo_outside(self.plan, estimator, sent, history, places[own])
+
+    def are_whole(self, history: History, places: Places) -> np.ndarray:
+        """Which trainings have power all along, as their own taps predict.
+
+        One that was cut near an end gives wrong taps, which the noise, measured in the middle,
+        does not betray.
+        """
+        plan, windows = self.plan, finite_samples(self._windows(history, places))
+        taps = self._first.whole_response(windows.reshape(-1, windows.shape[2]))
+        size = fft.next_fast_len(windows.shape[2])
+        sent = fft.fft(np.kron(self._rows[0], np.arange(plan.sps) == 0), size)
+        predicted = fft.ifft(fft.fft(taps, size) * sent)[:, : windows.shape[2]].reshape(
+            windows.shape
+        )
+        stretch = int(max(STRETCH_CELLS * plan.cell, plan.length / 32))
+        totals = (
+            np.cumsum(power_of(each).sum(axis=1), axis=1, dtype=float)
+            for each in (windows, predicted)
+        )
+        heard, expected = (each[:, stretch:] - each[:, :-stretch] for each in totals)
+        is_loud = expected > expected.max(axis=1, keepdims=True, initial=0) / 10
+        return ~np.any(is_loud & (heard < SILENT * expected), axis=1)
+
+    def misfit(self, history: History, places: Places) -> tuple[float, int]:
+        """The power that no channel within the span explains, and its degrees of freedom."""
+        _, innovations, _, is_measured = self._estimate(
+            finite_samples(self._windows(history, places))
+        )
+        return float(power_of(innovations).mean()), innovations.size * is_measured
+
+    def carrier_errors(self, history: History, places: Places) -> tuple[np.ndarray, np.ndarray]:
+        """From the phase's slope within each training: its carrier's error, and its variance.
+
+        An offset f adds 2πj f n y[n] to the samples, and the part of that which no channel can
+        give is fitted by least squares. Echoes do not bias it; for a chirp there is no such part.
+        """
+        windows = finite_samples(self._windows(history, places))
+        ramp = 2 * np.pi * (np.arange(windows.shape[2]) - windows.shape[2] / 2).astype(np.float32)
+        _, plain, chosen, is_measured = self._estimate(windows)
+        sloped = self._estimate(windows * ramp, chosen)[1]
+        noise, total = power_of(plain).mean(axis=(1, 2)), power_of(sloped).sum(axis=(1, 2))
+        noise_alone = noise * plain[0].size * np.mean(ramp**2)
+        with np.errstate(all="ignore"):
+            errors = np.sum(plain * sloped.conj(), axis=(1, 2)).imag / total
+            unexplained = noise - errors**2 * total / plain[0].size
+            is_clear = is_measured & (total > 4 * noise_alone * unexplained / noise)
+            variances = np.maximum(unexplained, 1e-6 * noise) / (2 * total)
+        return np.where(is_clear, errors, 0), np.where(is_clear, variances, np.inf)
+
+    def _correct_dc(self, history: History, places: Places) -> None:
+        """The samples' mean holds some of the training too. The residual holds only the DC."""
+        _, innovations, chosen, is_measured = self._estimate(
+            finite_samples(self._windows(history, places))
+        )
+        if not is_measured:
+            return
+        shape = self._estimate(self._windows(history, places, dc_alone=True), chosen)[1]
+        weight = power_of(shape).sum()
+        errors = np.sum(innovations * shape.conj(), axis=(0, 2)) / (weight or 1)
+        explained = np.abs(errors) ** 2 * weight
+        rest = (power_of(innovations).sum(axis=(0, 2)) - explained) / shape.size
+        history.dc += errors * (explained > SIGNIFICANT**2 * np.abs(rest))
+
+    def _windows(self, history: History, places: Places, dc_alone: bool = False) -> np.ndarray:
+        first = self._first
+        starts = places.starts - first.lead
+        return history.cut(
+            starts, first.length, places.carriers, places.phases, first.fold, dc_alone
+        )
+
+    def _estimate(
+        self, windows: np.ndarray, chosen: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+        """The taps, the innovations, which training fits best, and whether the noise is known."""
+        count, antennas = windows.shape[:2]
+        with np.errstate(all="ignore"):
+            results = [each(windows.reshape(count * antennas, -1)) for each in self._estimators]
+        taps, innovations = (
+            [each.reshape(count, antennas, each.shape[1]) for each in part]
+            for part in zip(*results)
+        )
+        if len(results) == 1:
+            best, noise, chosen = taps[0], innovations[0], np.zeros(count, int)
+        else:
+            least = min(each.shape[2] for each in innovations)
+            innovations = [each[..., :least] for each in innovations]
+            if chosen is None:
+                chosen = np.argmin(
+                    [power_of(each).sum(axis=(1, 2)) for each in innovations], axis=0
+                )
+            best, noise = (np.array(each)[chosen, np.arange(count)] for each in (taps, innovations))
+        if noise.shape[2] >= 4:
+            return best, noise, chosen, True
+        # The span leaves no room to measure the noise in, so the weakest taps must bound it.
+        whitened = best / np.sqrt(self._first.noise_gain, dtype=np.float32)
+        width = max(self.plan.taps // 4, 1)
+        power = np.nan_to_num(power_of(whitened).mean(axis=(0, 1)))
+        first = int(np.convolve(power, np.ones(width), "valid").argmin())
+        return best, whitened[..., first : first + width], chosen, False

@@ -1,0 +1,157 @@
+"""The channel sounder: from a stream with a known training to its impulse responses.
+
+    tuner -> history -> search (δ-signed correlators) -> acquisition -> tracker -> averager
+                        folding, under the noise                     -> bursts  /
+
+Every stage works on stretches whose bounds follow from the samples alone, so the results do not
+depend on how the stream is cut into calls.
+"""
+
+from collections import deque
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..analyze.calibration import Calibration
+from ..chanest_python import MAX_ANTENNAS, Cir
+from ..estimate.estimator import METHODS
+from ..io.cir_log import from_records
+from ..tune.tuner import Tuner
+from .plan import Training, make_plan
+from .status import Status
+
+SOUNDING_METHODS = (*METHODS, "delta")
+MOST_AVERAGED = 10**6
+USUAL_FALSE_ALARM = 1e-9
+MARGIN_BITS = 0.7  # of evidence asked of each symbol; 1 would refuse any echo or noise
+
+
+class Sounder:
+    """Finds a known training in a stream, follows it, and estimates the channel from each.
+
+    `push` samples; `flush` at a gap or the end; `take` the CIRs so far. `measure` does all three.
+
+    Args:
+        training: a name such as "pn511" or "lte", a file, a `Preset`, or the symbols or samples.
+        sample_rate: in Hz. A standard's preset is resampled to its own rate.
+        sps: samples a symbol; 1 unless the preset or `symbol_rate` says otherwise.
+        symbol_rate: in Hz, instead of `sps`, to resample from any rate.
+        pulse: such as "rrc:0.35", if it is known and the radios add no shape of their own.
+        frame: symbols from one training to the next, for the clock's error and for weak signals.
+        precursors, postcursors: symbols to estimate before and after delay 0. By default a quarter
+            of the training in all, and more if the first trainings show an echo beyond that.
+        method: amid data "ablue", "blue" or "ls", which are one and the same for a periodic
+            training; or "correlation" or "delta".
+        average: trainings to add coherently for each CIR; by default what a weak signal needs.
+        calibration: a CIR log made through a cable, or its records, to take the radios out.
+        offset: the signal's centre within the stream, in Hz.
+        frequency: the tuned one, in Hz. The carrier is then looked for within 60 ppm of it too.
+        antennas: the rows of the samples.
+        is_real: the stream is audio, in which a preset may know its signal's centre.
+        snr_db: that a-BLUE assumes.
+        delta: the δ-signed correlator's, in λ.
+        false_alarm: the chance that a sample is taken for a training; 1e-9 if its length allows.
+    """
+
+    def __init__(
+        self,
+        training: Training,
+        sample_rate: float,
+        *,
+        sps: int | None = None,
+        symbol_rate: float | None = None,
+        pulse: str | None = None,
+        frame: float | None = None,
+        precursors: int | None = None,
+        postcursors: int | None = None,
+        method: str = "ablue",
+        average: int | None = None,
+        calibration: str | PathLike[str] | np.ndarray | None = None,
+        offset: float | None = None,
+        frequency: float | None = None,
+        antennas: int = 1,
+        is_real: bool = False,
+        snr_db: float = 20,
+        delta: float = 0.8,
+        false_alarm: float | None = None,
+    ) -> None:
+        from .engine import Engine, Options  # here, so that importing chanest does not load SciPy
+
+        self.sample_rate = rate = checks.positive("sample_rate", sample_rate)
+        self.antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
+        self.plan = plan = make_plan(
+            training, rate, sps=sps, symbol_rate=symbol_rate, pulse=pulse, frame=frame,
+            precursors=precursors, postcursors=postcursors, frequency=frequency,
+        )  # fmt: skip
+        if offset is None:
+            offset = plan.preset.audio_centre if is_real else None
+        self.offset = checks.within("offset", offset or 0, -rate / 2, rate / 2)
+        if false_alarm is None:  # a short training matches data too often for the usual rate
+            known = np.count_nonzero(plan.senders[0][0])
+            false_alarm = min(max(USUAL_FALSE_ALARM, 2 ** (-MARGIN_BITS * known)), 0.1)
+        options = Options(
+            checks.one_of("method", method, SOUNDING_METHODS),
+            None if average is None else checks.whole("average", average, 1, MOST_AVERAGED),
+            checks.within("snr_db", snr_db, -50, 200),
+            checks.within("delta", delta, 0, 100),
+            checks.within("false_alarm", false_alarm, 1e-30, 0.1),
+            frequency and frequency + self.offset,
+        )
+        self._calibration = None if calibration is None else Calibration(calibration)
+        if self._calibration:
+            self._calibration.check(1 / plan.rate, self.antennas)
+
+        passband = float(np.clip(plan.preset.bandwidth / min(rate, plan.rate), 0.9, 0.96))
+        self._tuner = Tuner(
+            rate,
+            plan.rate,
+            self.offset,
+            antennas=self.antennas,
+            rotation=plan.rotation * plan.rate,
+            passband=passband,
+        )
+        self._status = Status(plan, self._tuner.step)
+        self._ready: deque[np.ndarray] = deque()
+        self._engine = Engine(plan, options, self.antennas, self._tuner, self._status, self._keep)
+
+    def push(self, samples: ArrayLike) -> None:
+        """One row of samples, or one such row an antenna."""
+        rows = np.atleast_2d(checks.numeric("samples", samples, (1, 2)))
+        if len(rows) != self.antennas:
+            raise ValueError(f"samples must have one row for each of {self.antennas} antennas")
+        for first in range(0, rows.shape[1], 2**18):  # so that no more than that is copied
+            with np.errstate(all="ignore"):
+                self._engine.push(
+                    self._tuner.process(rows[:, first : first + 2**18].astype("F", copy=False))
+                )
+
+    def flush(self) -> None:
+        """End a run of contiguous samples. The count of samples goes on."""
+        with np.errstate(all="ignore"):
+            self._engine.push(self._tuner.process(np.zeros((self.antennas, 0), "F"), last=True))
+            self._engine.flush()
+
+    def take(self) -> list[Cir]:
+        return [estimate for records in self.take_records() for estimate in from_records(records)]
+
+    def take_records(self) -> list[np.ndarray]:
+        """The same as the log's records, in a few arrays, which is much quicker."""
+        return [self._ready.popleft() for _ in range(len(self._ready))]
+
+    def measure(self, samples: ArrayLike) -> list[Cir]:
+        """The CIRs in one run of samples. `analyze_channel` gives their paths."""
+        self.push(samples)
+        self.flush()
+        return self.take()
+
+    def status(self) -> dict[str, Any]:
+        """The carrier, the clock and the like so far, with NaN for what is unknown."""
+        return self._status.values()
+
+    def _keep(self, records: np.ndarray) -> None:
+        if self._calibration:
+            self._calibration.apply(records, self.plan.band.pulse_rate)
+        self._ready.append(records)

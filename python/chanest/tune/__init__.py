@@ -1,0 +1,1 @@
+"""Moving a stream in frequency, and changing its rate."""

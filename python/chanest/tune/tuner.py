@@ -1,0 +1,82 @@
+"""Brings a channel of a stream to 0 Hz and to another rate, and keeps count of the samples."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from ..chanest_python import Resampler
+from ..spectrum import shift
+
+Positions = TypeVar("Positions", float, np.ndarray)
+
+STRETCH = 2**14  # inputs tuned at a time: fixed, so that buffer sizes cannot change the rounding
+
+
+class Tuner:
+    """Mixes `offset` down to 0 Hz, resamples, and then shifts up by `rotation`. All are in Hz.
+
+    Args:
+        passband: the share of the lower rate's band that passes with ripple and aliases 80 dB down.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        new_rate: float,
+        offset: float = 0,
+        *,
+        antennas: int = 1,
+        rotation: float = 0,
+        passband: float = 0.9,
+    ) -> None:
+        self.step = 1.0 if abs(rate / new_rate - 1) < 1e-12 else rate / new_rate
+        self._down, self._up = offset / rate, rotation / new_rate
+        if self.step == 1:
+            self._down, self._up = 0, self._up - self._down
+        self._edges = np.array([passband, 2 - passband]) / 2 / max(self.step, 1)
+        self._stretch = int(np.clip(STRETCH * self.step, 64, 64 * STRETCH))
+        self._nothing = np.zeros((antennas, 0), np.complex64)
+        self._inputs = self._outputs = 0
+        self._held, self._ended = self._nothing, False
+        self._start_run()
+
+    @property
+    def dc_frequency(self) -> float:
+        """Where the radio's DC comes out, in cycles an output sample."""
+        return self._up - self._down * self.step
+
+    def process(self, samples: np.ndarray, last: bool = False) -> np.ndarray:
+        """The outputs that these rows complete; with `last`, all that are left of the run."""
+        if self._ended:
+            self._start_run()
+        self._ended = last
+        self._inputs += samples.shape[1]
+        if self.step == 1 and self._up == 0:
+            self._outputs = self._inputs
+            return samples
+        held = np.hstack([self._held, samples])
+        count = held.shape[1] // self._stretch * self._stretch
+        parts = [self._tune(held[:, n : n + self._stretch]) for n in range(0, count, self._stretch)]
+        self._held = held[:, count:]
+        return np.hstack([*parts, self._tune(self._held, True) if last else self._nothing])
+
+    def input_position(self, output: Positions) -> Positions:
+        """Of outputs of the latest run. Both count from the stream's start."""
+        return self._run_start[0] + (output - self._run_start[1]) * self.step
+
+    def _start_run(self) -> None:
+        self._run_start, self._held, self._ended = (
+            (self._inputs, self._outputs),
+            self._nothing,
+            False,
+        )
+        count = 0 if self.step == 1 else len(self._nothing)
+        self._resamplers = [Resampler(self.step, self._down, *self._edges) for _ in range(count)]
+
+    def _tune(self, rows: np.ndarray, last: bool = False) -> np.ndarray:
+        if self._resamplers:
+            rows = np.array([each.process(row, last) for each, row in zip(self._resamplers, rows)])
+        if self._up:
+            rows = shift(rows, self._up, self._up * self._outputs % 1)
+        self._outputs += rows.shape[1]
+        return rows
