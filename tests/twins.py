@@ -75,3 +75,19 @@ def likeliest_sequence(matched, known, correlation):
     tried = np.array(list(itertools.product(*choices)))
     past = sum(s * tried[:, memory - k : -k] for k, s in enumerate(correlation, 1))
     return tried[np.argmax(np.sum(tried[:, memory:] * (matched - past), axis=1)), memory:]
+
+
+def circular_least_squares(period, training, precursors, taps):
+    """The taps whose circular convolution with the training is nearest to one period."""
+    columns = np.transpose([np.roll(training, tap - precursors) for tap in range(taps)])
+    return np.linalg.lstsq(columns, period, rcond=None)[0]
+
+
+def window(samples, start, length, phase, carrier, dc, dc_frequency, fold):
+    """With the DC and the carrier out; if folded, two periods under a triangle."""
+    n = start + np.arange(length * (1 + fold))
+    inside = (n >= 0) & (n < len(samples))
+    cut = (samples[n % len(samples)] - dc * np.exp(2j * np.pi * dc_frequency * n)) * inside
+    cut *= np.exp(-2j * np.pi * (phase + carrier * (n - start)))
+    rising = (np.arange(length) + 0.5) / length
+    return rising * cut[:length] + (1 - rising) * cut[length:] if fold else cut

@@ -3,6 +3,7 @@
 #include "atsc/field_demodulator.h"
 #include "atsc/packet_decoder.h"
 #include "atsc/sync_finder.h"
+#include "core/level.h"
 #include "core/numbers.h"
 #include "core/require.h"
 
@@ -15,6 +16,8 @@ namespace
 {
 
 constexpr int thorough_every = 8; // searches; the others follow the pilot alone, to keep up
+// The taps lie behind the matched filter, whose raised cosine loses a quarter of its roll-off.
+constexpr double power_of_unit_taps = (symbol_energy + pilot * pilot) / (1 - rolloff / 4);
 
 const atsc_settings& checked(const atsc_settings& settings)
 {
@@ -162,6 +165,7 @@ private:
         estimate.pulse = "rc:0.1152";
         estimate.bandwidth = symbol_rate / 2;
         estimate.band_centre = symbol_rate / 4;
+        estimate.level_dbfs = level_dbfs(estimate, power_of_unit_taps);
         estimate.place(at.position, settings.sample_rate);
         output.estimates.push_back(std::move(estimate));
 

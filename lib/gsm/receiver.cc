@@ -1,5 +1,6 @@
 #include <gnuradio/chanest/kernel/gsm_receiver.h>
 
+#include "core/level.h"
 #include "core/numbers.h"
 #include "core/require.h"
 #include "gsm/burst_reader.h"
@@ -65,6 +66,7 @@ cir estimate_of(const detection& found, double power, const tuning& at_training,
     estimate.set_rate(symbol_rate);
     estimate.bandwidth = symbol_rate;
     estimate.band_centre = 0;
+    estimate.level_dbfs = level_dbfs(estimate, 1);
     estimate.place(at_training.position, settings.sample_rate);
     return estimate;
 }

@@ -97,6 +97,20 @@ def test_snr_and_expected_error_are_true(rng, method, snr_db):
 
 
 @pytest.mark.parametrize("method", ["ls", "ablue", "blue"])
+@pytest.mark.parametrize("snr_db", [-8, 35])
+def test_they_are_true_where_data_looks_like_the_training(rng, method, snr_db):
+    training, taps, estimates = chanest.zadoff_chu(251), np.zeros(60, complex), []
+    taps[[15, 19, 44]] = 0.96, 0.28j, 0.03
+    for _ in range(40):
+        clean = np.convolve(np.r_[noise(rng, 59), training, noise(rng, 59)], taps, "valid")
+        received = clean + noise(rng, len(clean), 10 ** (-snr_db / 10))
+        estimates.append(chanest.estimate_cir(received, training, 15, 44, method))
+    made = decibels(np.mean([error_ratio(each.taps[0], taps) for each in estimates]))
+    assert np.median([each.error_db for each in estimates]) == pytest.approx(made, abs=2.5)
+    assert np.median([each.snr_db for each in estimates]) == pytest.approx(snr_db, abs=1.5)
+
+
+@pytest.mark.parametrize("method", ["ls", "ablue", "blue"])
 @pytest.mark.parametrize("level", [1e-6, 32767])
 def test_eight_antennas_with_one_dead_at_any_level(rng, method, level):
     training, taps = chanest.zadoff_chu(61, 7), level * noise(rng, 48).reshape(8, 6)

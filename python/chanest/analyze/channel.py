@@ -123,6 +123,11 @@ def _describe(scene: "Scene", report: ChannelReport, range_db: float) -> None:
         report.warnings.append(_worthless(report))
         return
 
+    if found.blur > 10 ** (report.error_db / 10):
+        report.warnings.append(
+            "the channel changes within one training, so the taps may be worse than their "
+            f"expected error says: up to {10 * np.log10(found.blur):.0f} dB. Use a shorter one"
+        )
     if len(profile.powers):
         report.profile_delay_us = profile.delays * 1e6
         report.profile_db = 10 * np.log10(profile.powers / profile.powers.max())

@@ -1,5 +1,6 @@
 """A set of estimates on one delay axis and one timeline, and what can be measured from them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ PROFILE_RANGE = (
 )
 SURE_PHASE = 10  # a path's SNR in one estimate, from which its phase can stand for the carrier's
 FEWEST_TO_OUTVOTE = 4  # estimates, for one of them to count as the odd one out
+FLANK_CELLS, WIDEST_SHIFT = 4, 0.1  # of the band: twice the widest carrier offset
 FIXED_ERROR = 10  # times an error that may not be random, which a path must exceed
 
 
@@ -33,6 +35,7 @@ class Found(NamedTuple):
     powers: np.ndarray
     dopplers: np.ndarray  # Hz
     unexplained: float  # the share of the channel's power
+    blur: float  # the share of it that the paths' change within one training may misplace
     least: float  # the power that a path far from the others needs
     is_windowed: bool
     is_misfit: bool
@@ -84,15 +87,17 @@ class Scene:
 
     def paths(self, use_pulse: bool) -> Found:
         model = PathModel(self.axis, True) if use_pulse else self._windowed
-        spectra = (
-            model.spectra(self._taps) if use_pulse else self._spectra
-        ) * self._common_phase.conj()
-        count, antennas, _ = spectra.shape
-        floor, spur = self._stated_floor(model), self._spur
+        spur = self._spur
         if not self._error_is_random:
+            floor = self._stated_floor(model)
             spur = max(spur, FIXED_ERROR * floor.mean() / self._mean_power.max())
-        finder = PathFinder(model, Evidence(self.timeline.spectra(spectra), floor, spur))
-        by_doppler = finder.find()
+        finder, by_doppler = self._search(model, spur)
+        if use_pulse and (centred := self._recentred(by_doppler)):
+            other_finder, other_fit = self._search(centred, spur)
+            if len(other_fit.places) < len(by_doppler.places):
+                model, finder, by_doppler = centred, other_finder, other_fit
+        spectra = model.spectra(self._taps) * self._common_phase.conj()
+        count, antennas, _ = spectra.shape
         is_misfit = use_pulse and finder.is_misfit(by_doppler)
 
         fit = model.fit(spectra.reshape(count * antennas, -1), np.sort(by_doppler.places))
@@ -103,11 +108,15 @@ class Scene:
             for measure in (self._power, self.timeline.line)
         )
         dopplers = dopplers + self._common_hz
-        # A path that turns within one estimate is lower in it.
+        # A path that rotates within one estimate is lower in it.
         duration = float(np.nan_to_num(np.median(self._records["duration"])))
-        turned = np.minimum(np.abs(np.nan_to_num(dopplers)) * duration, 0.5)
-        powers = powers / np.sinc(turned) ** 2
-        real = ~self._are_ghosts(powers, dopplers, turned) & ~_are_flashes(series, noise)
+        cycles = np.minimum(np.abs(np.nan_to_num(dopplers)) * duration, 0.5)
+        powers = powers / np.sinc(cycles) ** 2
+        # It also leaves copies, of amplitude 2x at most for x cycles; a fold squares that.
+        copies = powers * (2 * cycles) ** (
+            4 if (self._records["method"] == "circular").all() else 2
+        )
+        real = ~self._are_ghosts(powers, dopplers, copies) & ~_are_flashes(series, noise)
 
         least = max(
             finder.threshold * np.median(finder.floor) / self.timeline.longest,
@@ -119,6 +128,7 @@ class Scene:
             powers[real],
             dopplers[real],
             self._unexplained(model, fit),
+            float(copies.sum() / (powers.sum() or 1)),
             least,
             *flags,
         )
@@ -136,6 +146,43 @@ class Scene:
         lag = falling_point(self.timeline.correlation(gains, noise))
         return lag * self.timeline.period if lag >= 1 else np.nan
 
+    def _search(self, model: PathModel, spur: float) -> tuple[PathFinder, Fit]:
+        spectra = self.timeline.spectra(model.spectra(self._taps) * self._common_phase.conj())
+        finder = PathFinder(model, Evidence(spectra, self._stated_floor(model), spur))
+        return finder, finder.find()
+
+    def _recentred(self, fit: Fit) -> PathModel | None:
+        """With the band moved to where it fits the strong paths best, if weak ones flank them.
+
+        A carrier that the training left ambiguous moves the band, which looks like such paths.
+        """
+        powers = power_of(fit.gains).sum(axis=0)
+        is_strong = powers > powers.max(initial=0) / 100
+        apart = np.abs(fit.places[~is_strong, None] - fit.places[is_strong])
+        if apart.min(initial=np.inf) > FLANK_CELLS * self.axis.cell:
+            return None
+        rows = self.timeline.spectra(self._taps * self._common_phase.conj()).reshape(
+            -1, self.axis.taps
+        )
+        rows = rows[np.argsort(-power_of(rows).sum(axis=1))[:4]].astype(complex)
+
+        def moved(share: float) -> PathModel:
+            return PathModel(
+                replace(self.axis, centre=self.axis.centre + share * self.axis.width), True
+            )
+
+        def misfit(share: float) -> float:
+            model = moved(share)
+            spectra = model.spectra(rows)
+            residual = model.refine(spectra, fit.places[is_strong]).residual
+            return float(power_of(residual).sum() - power_of(spectra).sum())
+
+        from scipy.optimize import minimize_scalar
+
+        return moved(
+            minimize_scalar(misfit, bounds=(-WIDEST_SHIFT, WIDEST_SHIFT), method="bounded").x
+        )
+
     def _stated_floor(self, model: PathModel) -> np.ndarray:
         reach = min(int(self.axis.cell), (self.axis.taps - 1) // 2)
         smooth = np.convolve(
@@ -148,7 +195,7 @@ class Scene:
     def _wandering_phase(self) -> tuple[np.ndarray, float]:
         """The strongest path's, if it is no steady tone; and its mean frequency, if it has one.
 
-        Phase noise, drift and bursts turn all paths alike. Without that the rest add coherently.
+        Phase noise, drift and bursts rotate all paths alike. Without that the rest add coherently.
         """
         peak = int(np.argmax(self._mean_power / self._floor))
         template = self._windowed.templates(self._windowed.grid[[peak]])[0]
@@ -182,17 +229,12 @@ class Scene:
         return max(float(np.sum(bins[used] - noise)), bins.max() / 2) / len(bins)
 
     def _are_ghosts(
-        self, powers: np.ndarray, dopplers: np.ndarray, turned: np.ndarray
+        self, powers: np.ndarray, dopplers: np.ndarray, copies: np.ndarray
     ) -> np.ndarray:
-        """A path that turns by x cycles within a training leaves copies, of amplitude x at most.
-
-        They share its Doppler shift. Folding two periods makes that x².
-        """
-        order = 4 if (self._records["method"] == "circular").all() else 2
-        same = np.abs(dopplers[:, None] - dopplers) < 1 / (
-            self.timeline.longest * self.timeline.period
-        )
-        left = (same & (powers > powers[:, None])) * powers * (2 * turned) ** order
+        """Those no stronger than the copies of a path whose Doppler shift they share."""
+        step = 1 / (self.timeline.longest * self.timeline.period)
+        same = np.abs(dopplers[:, None] - dopplers) < step
+        left = (same & (powers > powers[:, None])) * copies
         return np.asarray(powers < left.max(axis=1, initial=0))
 
     def _unexplained(self, model: PathModel, fit: Fit) -> float:

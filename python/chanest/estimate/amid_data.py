@@ -38,7 +38,7 @@ class AmidDataEstimator:
         channels: rows of taps whose covariance to assume, as BLUE does; a single path if None.
     """
 
-    fold = False
+    fold = is_orthogonal = False
     noise_share = 1.0
 
     def __init__(

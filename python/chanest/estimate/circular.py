@@ -39,7 +39,9 @@ class CircularEstimator:
         self.noise_gain = np.repeat(np.sum((weights @ own) * weights.conj(), axis=1).real, sps)
         self._weights = weights.astype(np.complex64)
         # An m-sequence's or a Zadoff-Chu sequence's matrix has two values, and needs no product.
-        flat = not band.is_partial and np.allclose(periodic[1:], periodic[-1], 0, 1e-9 * symbols)
+        self.is_orthogonal = flat = not band.is_partial and np.allclose(
+            periodic[1:], periodic[-1], 0, 1e-9 * symbols
+        )
         self._two_valued = (
             (inverse[0, 0] - inverse[0, -1], inverse[0, -1]) if flat and taps > 1 else None
         )

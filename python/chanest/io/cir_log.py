@@ -70,6 +70,8 @@ def upgraded(records: np.ndarray) -> np.ndarray:
 def to_records(estimates: Iterable[Cir]) -> np.ndarray:
     """Estimates, all of one shape, as the log holds them."""
     listed = list(estimates)
+    if len(shapes := {each.taps.shape for each in listed}) > 1:
+        raise ValueError(f"the estimates' taps must have one shape, not {sorted(shapes)}")
     records = blank_records(len(listed), *(listed[0].taps.shape if listed else (1, 1)))
     for name in [*_SCALARS, "taps"] if listed else []:
         records[name] = [getattr(each, name) for each in listed]

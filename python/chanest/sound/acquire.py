@@ -1,24 +1,27 @@
 """From detections to what can be measured: a steady grid of trainings, or separate bursts."""
 
 from collections.abc import Callable, Iterator
+from itertools import compress
 
 import numpy as np
 
 from ..spectrum import finite_samples, power_of
 from .batch import Places
-from .carrier import Carrier, resolve_carrier, strongest_line
+from .carrier import RIVAL, SIGNIFICANT, Carrier, resolve_carrier, strongest_line
 from .folding import Fold
 from .history import History
 from .matcher import Matcher
 from .meter import Meter
 from .plan import Plan
-from .search import Detection
+from .search import SPACING, Detection
 from .tracker import Lock
 
 WORST_PERIOD = 2e-3  # off its stated frame: a sound card's clock
 LEAST_FILL = 0.5  # of a grid's places that must hold a detection, unless the frame is stated
 SAME_SENDER = 0.6  # of a training's best match, at another's carrier: within 0.4 cycles over it
 SAME_CARRIER = 0.02  # cycles over a training, which leaves errors 29 dB down
+RIDGE_LOSS = 0.04  # of a peak's power: echoes tilt a chirp's level ridge by as much
+LOOKALIKE = 0.25  # of a training's match; DAB's data symbols reach a tenth
 MOST_SEGMENTS = 16
 GROUPS = 8  # of trainings that are added coherently, and whose scatter then shows the noise
 
@@ -35,6 +38,8 @@ class Acquisition:
     ) -> None:
         self._history, self._matchers, self._meter = history, matchers, meter
         self._frequency, self._plan = frequency, matchers[0].plan
+        self._burst_carriers: dict[int, Carrier] = {}
+        self._best_share = 0.0
 
     def clusters(self, detections: list[Detection]) -> Iterator[list[Detection]]:
         """Those of one sender and about one carrier, placed anew at it; the strongest first."""
@@ -66,6 +71,30 @@ class Acquisition:
             ]
             rest = others
 
+    def without_lookalikes(self, detections: list[Detection]) -> list[Detection]:
+        """Without the far poorer matches that are a training's sidelobes, or data in its frame."""
+        positions, shares = np.transpose([(each.position, each.share) for each in detections])
+        near = np.abs(positions[:, None] - positions) < SPACING * (self._plan.frame or 0)
+        kept = compress(detections, shares >= LOOKALIKE * np.max(near * shares, axis=1))
+        self._best_share = max(self._best_share, shares.max())
+        return [
+            each
+            for each in kept
+            if each.share > LOOKALIKE * self._best_share or not self._is_sidelobe(each)
+        ]
+
+    def _is_sidelobe(self, detection: Detection) -> bool:
+        """Whether a far better match lies within a training's length, at the usual carrier too."""
+        matcher, usual = (
+            self._matchers[detection.sender],
+            self._burst_carriers.get(detection.sender),
+        )
+        places = detection.position + matcher.length * np.array([0, -0.5, 0.5])
+        own, *beside = self._segments(detection.sender, detection.antenna, places)[:, None]
+        carriers = {detection.carrier, usual.frequency if usual else 0}
+        rival = max(power_of(matcher.peak(each, at)[1][0]) for each in beside for at in carriers)
+        return bool(power_of(matcher.peak(own, detection.carrier)[1][0]) < LOOKALIKE * rival)
+
     def grid(self, members: list[Detection]) -> Fold | None:
         """The grid that these detections lie on, if they do and share a carrier."""
         plan, positions = self._plan, np.array([each.position for each in members])
@@ -89,6 +118,27 @@ class Acquisition:
             float(np.median(snr)),
             1,
         )
+
+    def back_to_back(self, detections: list[Detection]) -> Fold | None:
+        """The grid of a periodic training, whose detections may lie on several of its aliases."""
+        best, length = max(detections, key=lambda each: each.share), self._plan.length
+        first, last = (
+            round((each.position - best.position) / length)
+            for each in (detections[0], detections[-1])
+        )
+        if last - first < 2 or last - first > 4 * len(detections):
+            return None
+        matcher, positions = (
+            self._matchers[best.sender],
+            best.position + length * np.arange(first, last + 1),
+        )
+        segments = self._segments(best.sender, best.antenna, positions)
+        powers = power_of(matcher.peak(segments, best.carrier)[1])
+        own = power_of(matcher.peak(segments[[-first]], best.carrier)[1][0])
+        if np.mean(powers > SAME_SENDER * own) < 0.75:
+            return None
+        snr = matcher.cells * best.share / (1 - best.share)
+        return Fold(positions[0], length, best.carrier, best.sender, best.antenna, snr, 1)
 
     def lock(self, grid: Fold, stop: int) -> Lock:
         """Settle a grid's carrier, from its trainings before `stop`."""
@@ -134,6 +184,7 @@ class Acquisition:
             grid.snr,
             found.ambiguity,
             is_periodic,
+            matcher.is_chirp,
         )
 
     def bursts(self, members: list[Detection]) -> tuple[Places, float | None]:
@@ -142,17 +193,34 @@ class Acquisition:
         best = sorted(members, key=lambda each: -each.share)[:MOST_SEGMENTS]
         positions = np.array([each.position for each in best])
         segments = self._segments(sender, best[0].antenna, positions)
-        found = self._resolve(sender, False, segments, positions, best[0].carrier)
-
-        usual = float(np.median([each.carrier for each in members]))
-        is_rival = abs(found.frequency - usual) * matcher.length > 0.5
-        carriers = []
+        found = self._recalled(sender, segments, best[0].carrier)
+        if not found:
+            found = self._resolve(sender, False, segments, positions, best[0].carrier)
+            if best[0].share > LOOKALIKE * self._best_share:
+                self._burst_carriers[sender] = found
+        is_rival = abs(found.frequency - best[0].carrier) * matcher.length > 0.5
+        places = []
         for each in members:
-            deviation = np.sqrt(1.5 * (1 - each.share) / (each.share * matcher.cells)) / np.pi
-            is_own = abs(each.carrier - usual) * matcher.length > 3 * deviation + SAME_CARRIER
-            carriers.append(found.frequency + (each.carrier - usual) * is_own)
-        positions = np.array([each.position for each in members]) + found.lag * is_rival
-        return Places(positions, np.array(carriers), np.zeros(1)), found.ambiguity
+            segment = self._segments(sender, each.antenna, np.array([each.position]))
+            usual, own = (matcher.peak(segment, at) for at in (found.frequency, each.carrier))
+            loss = 1 - power_of(usual[1][0]) / (power_of(own[1][0]) or 1)
+            by_noise = SIGNIFICANT**2 / 2 * (1 - each.share) / (each.share * matcher.cells)
+            is_own = loss > max(RIDGE_LOSS, by_noise) and not is_rival
+            lag, carrier = (own[0], each.carrier) if is_own else (usual[0], found.frequency)
+            places.append((round(each.position) + lag, carrier))
+        positions, carriers = np.transpose(places)
+        return Places(positions, carriers, np.zeros(1)), found.ambiguity
+
+    def _recalled(self, sender: int, segments: np.ndarray, rough: float) -> Carrier | None:
+        """That of earlier bursts, if it suits these, so that an ambiguous carrier holds still."""
+        if not (last := self._burst_carriers.get(sender)):
+            return None
+        peaks = (self._matchers[sender].peak(segments, at)[1] for at in (last.frequency, rough))
+        earlier, own = (power_of(each).sum() for each in peaks)
+        matcher = self._matchers[sender]
+        is_alias = abs(rough - last.frequency) * matcher.length > 0.5
+        least = RIVAL if is_alias and not matcher.is_chirp else 1 - RIDGE_LOSS / 4
+        return last if earlier >= least * own else None
 
     def _resolve(
         self,

@@ -18,8 +18,9 @@ from .matcher import Matcher
 RIVAL = 0.7  # of the highest peak's power
 MOST_RIVALS = 24
 MOST_CARRIERS = 1024  # tried about the rough one, and a sixteenth as many about 0
-ECHO_BIAS = 0.02  # of a peak's amplitude, by which echoes as strong as it can favour a rival
+ECHO_BIAS = 0.6  # over √cells: the sidelobes by which an echo of 0 dB can favour a rival
 SIGNIFICANT = 4.0  # standard deviations
+MISFIT_SCATTER = 5  # between carriers that fit alike, when the misfit is not noise
 SNAP = 0.12  # cycles over the training: how far echoes can pull a peak from the true carrier
 
 
@@ -71,19 +72,32 @@ def resolve_carrier(
         misfits = np.array([misfit(each.frequency, each.lag) for each in rivals])
         if (freedom := misfits[0, 1]) and np.isfinite(misfits).all():
             limit = misfits[:, 0].min() * (1 + 1.5 * SIGNIFICANT / np.sqrt(freedom))
-            rivals = [each for each, (power, _) in zip(rivals, misfits) if power <= limit]
+            # Doppler and echoes beyond the span make a misfit too, and not alike at each carrier.
+            limits = np.full(len(rivals), limit)
+            limits[np.argmax([np.sum(each.sizes**2) for each in rivals])] *= MISFIT_SCATTER
+            rivals = [each for each, fits in zip(rivals, misfits[:, 0] <= limits) if fits]
     best = max(rivals, key=lambda each: np.sum(each.sizes**2))
-    bias = 2e-4 + ECHO_BIAS * np.sqrt(_echo_share(matcher, segments, best))
+    bias = 2e-4 + ECHO_BIAS * np.sqrt(_echo_share(matcher, segments, best) / matcher.cells)
     rivals = [each for each in rivals if not _is_lower(each, best, bias, matcher.cells)]
+    ridge = (alias or 1 / matcher.length) if matcher.is_chirp else None
     if len(rivals) == 1:
-        return Carrier(best.frequency, best.lag)
+        return Carrier(best.frequency, best.lag, None if _is_periodic(matcher, alias) else ridge)
 
-    least = min(rivals, key=lambda each: abs(each.frequency - (expected or 0)))
+    # Of those that are all but level, the likeliest is nearest to what the clock suggests, or to 0.
+    level = [each for each in rivals if not _is_lower(each, best, bias / 4, matcher.cells)]
+    least = min(
+        level if expected is None else rivals,
+        key=lambda each: abs(each.frequency - (expected or 0)),
+    )
     apart = np.array([abs(each.frequency - best.frequency) for each in rivals])
     if expected is not None or abs(least.frequency) <= apart[apart > 0].min(initial=np.inf):
         best = least
     step = alias * math.gcd(*np.rint(apart / alias).astype(int)) if alias else apart.max()
-    return Carrier(best.frequency, best.lag, float(step) or None)
+    return Carrier(best.frequency, best.lag, (alias and ridge) or float(step) or ridge)
+
+
+def _is_periodic(matcher: Matcher, alias: float | None) -> bool:
+    return alias is not None and alias * matcher.length > 0.999
 
 
 def _rivals(
@@ -98,7 +112,7 @@ def _rivals(
     def height(frequency: float) -> float:
         return float(np.linalg.norm(at(frequency).sizes))
 
-    is_periodic = alias is not None and alias * matcher.length > 0.999
+    is_periodic = _is_periodic(matcher, alias)
     step = alias if alias and is_periodic else 0.5 / matcher.length
     widest = matcher.plan.widest_offset + step
     grid = rough + step * np.arange(-int((widest + rough) / step), int((widest - rough) / step) + 1)

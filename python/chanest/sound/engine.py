@@ -1,6 +1,7 @@
 """The sounder's state machine: it searches, acquires and tracks, and then searches again."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,6 @@ ENOUGH = 6  # detections that show whether there is a grid
 PATIENCE_SECONDS = 1.0  # for that many to come
 CERTAIN = 2.0  # a detection's margin from which none of its like will have been missed
 WEAK, WANTED = 16, 100  # the SNR of a peak below which trainings are averaged, and up to what
-LOOKALIKE = 0.25  # of a training's match; DAB's data symbols reach a tenth
 SPAN_MARGIN_CELLS = 12  # beyond an echo that the span is widened for
 
 
@@ -167,9 +167,14 @@ class Engine:
 
     def _decide(self, stop: int) -> None:
         """Track the pending detections if they lie on a grid, and otherwise measure each alone."""
-        clusters = list(self._acquisition.clusters(_without_lookalikes(self._pending, self.plan)))
+        clusters = list(
+            self._acquisition.clusters(self._acquisition.without_lookalikes(self._pending))
+        )
+        if not clusters:
+            self._measure_bursts([])
+            return
         members = max(clusters, key=lambda each: sum(one.share for one in each))
-        self._search.likeliest_carrier = members[0].carrier
+        self._search.likeliest_carrier, grid = members[0].carrier, None
         if (
             len(members) >= 0.8 * len(self._pending) or self.plan.frame
         ) and stop > self._off_grid_until:
@@ -180,10 +185,10 @@ class Engine:
                 folded = fold(self._search, self._history, first, stop, strongest)[0]
                 if folded and (self.plan.frame or _explains(folded, members, self.plan)):
                     grid = folded
-            if grid:
-                self._start(grid, stop)
-                return
-        self._measure_bursts(clusters)
+        if grid := grid or self._acquisition.back_to_back(self._pending):
+            self._start(grid, stop)
+        else:
+            self._measure_bursts(clusters)
 
     def _start(self, grid: Fold, stop: int) -> None:
         lock = self._acquisition.lock(grid, stop)
@@ -193,7 +198,8 @@ class Engine:
         )
         self._widen(lock.sender, lock.is_periodic, first)
         meter = self._meter(lock.sender, lock.is_periodic)
-        self._tracker = Tracker(lock, meter, self._reference, self._options.delta)
+        # With a copy of the reference, which a grid that proves to be none must not change.
+        self._tracker = Tracker(lock, meter, deepcopy(self._reference), self._options.delta)
 
     def _track(self, tracker: Tracker) -> None:
         plan, lock, first = self.plan, tracker.lock, tracker.position
@@ -213,6 +219,7 @@ class Engine:
             )
         if batch:
             if is_new:
+                self._reference = tracker.reference
                 wanted = int(np.ceil(WANTED / tracker.snr)) if tracker.snr < WEAK else 1
                 self._begin_average(wanted, tracker.meter, is_coherent=True)
                 self._status.acquisitions += 1
@@ -220,7 +227,8 @@ class Engine:
                 self._status.ambiguity, self._status.sender = lock.ambiguity, lock.sender
             self._status.carrier_error = tracker.carrier_error
             self._search.likeliest_carrier = tracker.carrier
-            self._emit(batch)
+            batch.spur += tracker.ghost(self._search.matchers[lock.sender])
+            self._emit(batch, tracker.meter)
         if is_last:
             self._end_average()
             self._search_from(self._history.end)
@@ -264,10 +272,16 @@ class Engine:
         batches = []
         for members in clusters:
             places, ambiguity = self._acquisition.bursts(members)
-            self._widen(members[0].sender, False, places)
+            if members is clusters[0]:
+                self._widen(members[0].sender, False, places)
             meter = self._meter(members[0].sender, False)
             if batch := measure_bursts(
-                self._history, meter, self._reference, places, self._options.delta
+                self._history,
+                meter,
+                self._search.matchers[members[0].sender],
+                self._reference,
+                places,
+                self._options.delta,
             ):
                 batches.append(batch)
                 self._status.ambiguity, self._status.sender = ambiguity, members[0].sender
@@ -275,7 +289,7 @@ class Engine:
             batch = Batch.joined(batches)
             if not self._averager or self._averager[0].is_coherent:
                 self._begin_average(1, meter, is_coherent=False)
-            self._emit(batch[np.argsort(batch.positions)])
+            self._emit(batch[np.argsort(batch.positions)], meter)
         self._oldest = self._folded = int(self._pending[-1].position + SPACING * self.plan.length)
         self._pending = []
 
@@ -303,8 +317,9 @@ class Engine:
             self._publish(self._averager[0].finish(), self._averager[1])
         self._averager = None
 
-    def _emit(self, batch: Batch) -> None:
+    def _emit(self, batch: Batch, meter: Meter) -> None:
         assert self._averager
+        self._status.tails = max(self._status.tails, meter.tails)
         self._status.note_trainings(batch.positions, batch.carriers)
         self._publish(self._averager[0].add(batch), self._averager[1])
 
@@ -316,14 +331,6 @@ class Engine:
             )
             self._status.note_records(records)
             self._deliver(records)
-
-
-def _without_lookalikes(detections: list[Detection], plan: Plan) -> list[Detection]:
-    """Within a stated frame of a training, a far poorer match is data that resembles it."""
-    positions, shares = np.transpose([(each.position, each.share) for each in detections])
-    near = np.abs(positions[:, None] - positions) < SPACING * (plan.frame or 0)
-    best = np.max(near * shares, axis=1)
-    return [each for each, rival in zip(detections, best) if each.share >= LOOKALIKE * rival]
 
 
 def _explains(grid: Fold, members: list[Detection], plan: Plan) -> bool:

@@ -1,15 +1,18 @@
 """The matched filter for one training, in full precision and at any carrier offset."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..signals.pulses import Pulse
-from ..spectrum import phasor, power_of, quick_phasor, shift, vertex
+from ..spectrum import bin_frequencies, phasor, power_of, quick_phasor, shift, vertex
 from .plan import Plan
 
 USUAL_PULSE = Pulse("rc", 0.35)  # to match with, where the true one is unknown
+CHIRP_MATCH = 0.85  # where a noise-like training has 0.4
+USUAL_CLOCK = 50e-6  # between two crystals, where no frame shows their error
 PARTS = 4  # of the training, each of which must be there: a sidelobe lacks one at least
 
 
@@ -43,6 +46,27 @@ class Matcher:
         self._frequencies = plan.from_centre(self._size) * plan.width
         self._nudges = np.linspace(-1, 1, 17)
         self._nudged = quick_phasor(np.outer(self._frequencies, self._nudges))
+        alone = np.pad(self.waveform, self.reach)[None]
+        # A chirp matches itself half a cycle off, at another lag, so its phase gives no carrier.
+        self.is_chirp = bool(power_of(self.peak(alone, 0.5 / self.length)[1][0]) > CHIRP_MATCH)
+
+    def ghost(self, cycles: float, clock: float) -> float:
+        """The power of the highest false path that errors within one training leave, over its own.
+
+        An error of the carrier by `cycles` over the training adds 2πj cycles t w(t), with t from
+        -½ to ½. One of the clock by the share `clock` adds clock L t w'(t). A noise-like training
+        spreads those over all lags, and a Zadoff-Chu sequence gathers them in a few.
+        """
+        return float(self._ghosts @ [cycles**2, (clock * self.length) ** 2])
+
+    @cached_property
+    def _ghosts(self) -> np.ndarray:
+        spectrum = self._weights.conj()
+        both = fft.ifft([spectrum, spectrum * self._frequencies])[:, : self.length]
+        ramp = 2 * np.pi * np.linspace(-0.5, 0.5, self.length)
+        powers = power_of(fft.ifft(fft.fft(both * ramp, self._size) * self._weights))
+        lags = np.abs(bin_frequencies(self._size)) * self._size
+        return np.asarray(powers[:, lags > 1.5 * self.plan.cell].max(axis=1, initial=0))
 
     def examine(
         self, samples: np.ndarray, carrier: float, uncertainty: float, false_alarm: float

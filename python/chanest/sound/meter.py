@@ -5,7 +5,8 @@ from scipy import fft
 
 from ..estimate.amid_data import AmidDataEstimator, Leakage
 from ..estimate.circular import CircularEstimator
-from ..spectrum import energy_of, finite_samples, power_of
+from ..estimate.polyphase import INNER_BAND
+from ..spectrum import bin_frequencies, energy_of, finite_samples, power_of
 from .batch import Batch, Places
 from .history import History
 from .methods import OtherMethod
@@ -46,7 +47,7 @@ class Meter:
         self.method = method if is_other or not periodic else "circular"
         self.other = OtherMethod(plan, rows, method, snr_db) if is_other else None
         self._leakage = Leakage(np.zeros(plan.taps), 0)
-        self.outside = np.nan, np.nan
+        self.outside, self.tails = (np.nan, np.nan), 1.0
 
     def fits(self, places: Places, history: History) -> np.ndarray:
         """Which trainings lie within the run. Their echoes need not, unless they are periodic."""
@@ -66,6 +67,7 @@ class Meter:
         each = power_of(innovations).mean(axis=1)
         inner = each[:, : self._first.inner * self.plan.sps or None].mean(axis=1)
         disturbance = np.maximum(each.mean(axis=1), LEAST_NOISE * energy)
+        disturbance *= self.tails if self.periodic else 1  # its innovations lack the band's edges
 
         leaked, repeating = self._leakage
         shapes = np.array([self._first.noise_gain, leaked * (1 - repeating)], np.float32)
@@ -99,6 +101,7 @@ class Meter:
             self._leakage = estimator.leakage(
                 windows[own], power_of(innovations[own]).mean(axis=(1, 2))
             )
+        self.tails = self._tails(windows[own], usual)
         sent = self._rows[usual] + self.plan.preset.mean * self.periodic
         self.outside = echo_outside(self.plan, estimator, sent, history, places[own])
 
@@ -109,12 +112,7 @@ class Meter:
         does not betray.
         """
         plan, windows = self.plan, finite_samples(self._windows(history, places))
-        taps = self._first.whole_response(windows.reshape(-1, windows.shape[2]))
-        size = fft.next_fast_len(windows.shape[2])
-        sent = fft.fft(np.kron(self._rows[0], np.arange(plan.sps) == 0), size)
-        predicted = fft.ifft(fft.fft(taps, size) * sent)[:, : windows.shape[2]].reshape(
-            windows.shape
-        )
+        predicted = self._predicted(windows, 0)
         stretch = int(max(STRETCH_CELLS * plan.cell, plan.length / 32))
         totals = (
             np.cumsum(power_of(each).sum(axis=1), axis=1, dtype=float)
@@ -149,6 +147,32 @@ class Meter:
             is_clear = is_measured & (total > 4 * noise_alone * unexplained / noise)
             variances = np.maximum(unexplained, 1e-6 * noise) / (2 * total)
         return np.where(is_clear, errors, 0), np.where(is_clear, variances, np.inf)
+
+    def _predicted(self, windows: np.ndarray, row: int) -> np.ndarray:
+        """What each window's own taps make of the training."""
+        length, plan = windows.shape[2], self.plan
+        taps = self._estimators[row].whole_response(windows.reshape(-1, length))
+        size = length if self.periodic else fft.next_fast_len(length)
+        sent = fft.fft(np.kron(self._rows[row], np.arange(plan.sps) == 0), size)
+        predicted = fft.ifft(fft.fft(taps, size) * sent)[:, :length].reshape(windows.shape)
+        return np.roll(predicted, self._first.lead - plan.cursor, axis=2)
+
+    def _tails(self, windows: np.ndarray, row: int) -> float:
+        """The unexplained power in the whole band, over that in its middle.
+
+        At one sample a symbol, a path between two samples has tails that fall only as 1/n. Those
+        beyond the span lie at the band's edge, and do harm unless the training is orthogonal.
+        """
+        plan, estimator = self.plan, self._estimators[row]
+        if plan.sps > 1 or plan.band.is_partial or plan.preset.mean or estimator.is_orthogonal:
+            return 1
+        clear = slice(None) if self.periodic else slice(plan.taps - 1, plan.length)
+        residual = (windows - self._predicted(windows, row))[..., clear]
+        if (size := residual.shape[2]) < 32:
+            return 1
+        power = power_of(fft.fft(residual * np.hanning(size))).mean(axis=(0, 1))
+        inner = power[np.abs(bin_frequencies(size)) < INNER_BAND / 2].mean()
+        return max(float(power.mean() / (inner or np.inf)), 1)
 
     def _correct_dc(self, history: History, places: Places) -> None:
         """The samples' mean holds some of the training too. The residual holds only the DC."""

@@ -62,7 +62,7 @@ def echo_outside(
             )
 
     if estimator.fold:  # an echo is likelier to be late than early
-        lags = np.arange(length) - max(plan.cursor + length // 16, length // 8)
+        lags = np.arange(length) - max(plan.cursor + length // 16, length // 4)
     else:
         lags = np.arange(-int(SPACING * length), int(SPACING * length))
     guard = GUARD_CELLS * plan.cell

@@ -11,6 +11,7 @@ from .plan import Plan
 
 REMEMBERED = 4096  # trainings, over which the period and the clock are measured
 WORST_CLOCK_PPM = 2000  # a sound card's
+LONG_TAILS = 1.3  # times the noise, with which they can outweigh it in the taps
 SCATTERED = 0.05  # cycles over a training: carriers further apart than this are not one sender's
 
 
@@ -21,7 +22,7 @@ class Status:
         self._plan, self._step = plan, step
         self.locked = self.periodic = False
         self.acquisitions = self.trainings = self.estimates = 0
-        self.averaged, self.sender = 1, 0
+        self.averaged, self.sender, self.tails = 1, 0, 1.0
         self.ambiguity: float | None = None
         self.carrier_error = self.snr_db = self.level_dbfs = np.nan
         self._positions: deque[float] = deque(maxlen=REMEMBERED)
@@ -49,6 +50,12 @@ class Status:
                 f"the carrier ranged from {low * rate:+.0f} to {high * rate:+.0f} Hz, and the mean "
                 "is given: it drifts, or there are several senders, whose channels are mixed here. "
                 "The log has each estimate's carrier"
+            )
+        if self.tails > LONG_TAILS:
+            warnings.append(
+                "paths between samples have tails that reach beyond the span, so the SNR may read "
+                "low and the expected error is rough. Send a shaped pulse at 2 samples a symbol, "
+                "or give more precursors and postcursors"
             )
         if self.ambiguity:
             step = format_hertz(float(f"{self.ambiguity * rate:.4g}"))

@@ -14,9 +14,10 @@ from .batch import Batch
 from .plan import Plan
 
 NEARLY = 0.5  # of the strongest path's power: the earliest path above this has delay 0
+FAINT, OVER_MEDIAN = 0.01, 20  # a weaker path is kept in the span from this power, if above noise
 POINTS_A_CELL = 4
 LEARNING = 0.25  # the weight of each batch in the running mean
-STICKINESS = 1.5  # how much better a distant alignment must be than the nearest
+STICKINESS = 8  # how much better a distant alignment must be than the nearest: paths fade
 FRACTIONS = 8  # of a sample, at which each path's matched filter is kept
 
 
@@ -46,7 +47,7 @@ class DelayReference:
         """By how many samples each is late. The first ever given sets where delay 0 is."""
         if self._template is None:
             self._template = self._cleaned(profiles[0])
-            self._template = self._moved(self._template, -self._first_path())
+            self._template = self._moved(self._template, -self._first_path(profiles[0]))
         matches = fft.irfft(fft.rfft(profiles) * fft.rfft(self._template).conj(), self._points)
         lags = fft.fftfreq(self._points) * self._size
         is_peak = (matches >= np.roll(matches, 1, 1)) & (matches >= np.roll(matches, -1, 1))
@@ -99,8 +100,14 @@ class DelayReference:
         nudges = vertex(before[peaks], template[peaks], after[peaks])[0]
         return list((peaks + nudges) / self._factor - self.plan.cursor)
 
-    def _first_path(self) -> float:
-        return min(self._peaks(NEARLY))
+    def _first_path(self, profile: np.ndarray) -> float:
+        """The earliest strong one, unless a weaker one before it would then leave the span."""
+        strong = min(self._peaks(NEARLY))
+        floor = (
+            OVER_MEDIAN * np.median(profile[: self.plan.taps * self._factor]) / (profile.max() or 1)
+        )
+        weak = min(self._peaks(min(max(FAINT, floor), NEARLY)))
+        return weak if strong - weak > max(0.75 * self.plan.cursor, 4 * self.plan.cell) else strong
 
     def _cleaned(self, profile: np.ndarray) -> np.ndarray:
         """Without the noise's floor, and with a peak of 1."""

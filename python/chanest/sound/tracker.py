@@ -11,8 +11,9 @@ from scipy.special import gammainccinv
 
 from ..spectrum import phasor, power_of
 from .batch import Batch, Places
-from .carrier import SIGNIFICANT, strongest_line
+from .carrier import SIGNIFICANT, SNAP, strongest_line
 from .history import History
+from .matcher import USUAL_CLOCK, Matcher
 from .meter import AUDITED, Meter
 from .timing import Clock, DelayReference
 
@@ -26,6 +27,9 @@ LOST_AFTER = 3  # absent trainings, or groups of them
 MOST_JITTER = 0.35  # of the resolution: with more, the trainings are not on a grid
 SPOILT = 4  # times the usual noise: a period in which the signal broke off
 EDGE_PERIODS = 2  # beside an absent one, that the fold's window may have reached into
+COHERENT = 0.7  # of a path's power in one Doppler line; half will do if that is clear
+LINE_SNR = 8  # from which it is: noise gives it in one bin of 3,000
+STEADY = 0.9  # the correlation of successive gains, if they only drift
 SLIP = 0.02  # cycles a period: after a larger correction, the carrier may be on an alias
 STRAIGHT = 0.003  # cycles over a training; a carrier error beyond this is worth estimating again
 
@@ -38,6 +42,7 @@ class Lock(NamedTuple):
     snr: float  # of one training's peak
     ambiguity: float | None = None
     is_periodic: bool = False
+    is_chirp: bool = False
 
 
 class Step(NamedTuple):
@@ -48,11 +53,11 @@ class Step(NamedTuple):
 
 class Tracker:
     def __init__(self, lock: Lock, meter: Meter, reference: DelayReference, delta: float) -> None:
-        self.lock, self.meter, self._reference, self._delta = lock, meter, reference, delta
+        self.lock, self.meter, self.reference, self._delta = lock, meter, reference, delta
         self.plan, self.carrier, self._phase = meter.plan, lock.carrier, 0.0
         self.clock = Clock(lock.position, lock.period, self.plan.cell)
         self.delivered, self.carrier_error = 0, np.nan
-        self.was_audited = self._needs_redoing = False
+        self.was_audited = self._needs_redoing = self._alias_is_checked = self._is_drifting = False
         self._measured_phase, self._gains = 0.0, np.zeros(0)
         self._next, self._audited_at, self.snr = 0, -np.inf, lock.snr
         self._count = max(FIRST_BATCH, 4 * self._group)
@@ -78,6 +83,19 @@ class Tracker:
         held = self._audited_at - self.lock.position
         wait = min(AUDIT_SECONDS * self.plan.rate, AUDIT_SAMPLES, 3 * held)
         return self.delivered < 4 * AUDITED or self.position >= self._audited_at + wait
+
+    def ghost(self, matcher: Matcher) -> float:
+        """What the carrier's and the clock's errors may leave in the taps. Folding cancels it."""
+        if self.meter.periodic:
+            return 0
+        is_unsure = self.lock.ambiguity and not (self._alias_is_checked or self.lock.is_chirp)
+        frame = self.plan.frame
+        clock = (
+            self.clock.period / frame / max(round(self.clock.period / frame), 1) - 1
+            if frame
+            else USUAL_CLOCK
+        )
+        return matcher.ghost(SNAP if is_unsure else 0, clock)
 
     def places(self, numbers: np.ndarray) -> Places:
         return Places(self.clock(numbers), np.array(self.carrier), np.array(self._phase))
@@ -135,7 +153,13 @@ class Tracker:
         self._next = int(numbers[last]) + 1
         self.delivered += int(present.sum())
         most = min(BATCH_SECONDS * self.plan.rate, BATCH_SAMPLES) / self.clock.period
-        self._count = int(max(min(2 * self._count, most), FIRST_BATCH, 4 * self._group))
+        self._count = int(
+            max(
+                min(self._count * (0.5 if self._is_drifting else 2), most),
+                FIRST_BATCH,
+                4 * self._group,
+            )
+        )
         first = int(present.argmax())
         kept = batch[first : last + 1] if present[first : last + 1].all() else batch[present]
         return Step(kept, is_lost, is_last and not is_absent)
@@ -175,7 +199,7 @@ class Tracker:
 
     def _present(self, batch: Batch) -> np.ndarray:
         """Where the known paths stand above the noise, alone or with their neighbours."""
-        self._gains = self._reference.paths(batch)
+        self._gains = self.reference.paths(batch)
         power, group = power_of(self._gains), min(self._group, len(batch))
         if group > 1:
             power = power[..., [power.sum(axis=(0, 1)).argmax()]]
@@ -207,56 +231,67 @@ class Tracker:
             + np.arange(group)
         ]
         profiles = (
-            self._reference.profiles(batch[members.ravel()]).reshape(points, group, -1).mean(axis=1)
+            self.reference.profiles(batch[members.ravel()]).reshape(points, group, -1).mean(axis=1)
         )
-        offsets = self._reference.offsets(profiles, sticky=self.delivered > 0)
+        offsets = self.reference.offsets(profiles, sticky=self.delivered > 0)
         middles, predicted = numbers[members].mean(axis=1), batch.positions[members].mean(axis=1)
         jitter = self.clock.fit(middles, predicted + offsets)
         if jitter <= MOST_JITTER * self.plan.cell:
-            self._reference.learn(profiles, self.clock(middles) - predicted)
+            self.reference.learn(profiles, self.clock(middles) - predicted)
         return jitter
 
     def _correct_carrier(
         self, history: History, numbers: np.ndarray, batch: Batch, present: np.ndarray
     ) -> None:
         """The phase between trainings is exact but aliased; that within them chooses the alias."""
-        period, error = self.clock.period, None
-        power = power_of(self._gains[present]).mean(axis=(0, 1))
-        path = int(np.argmax(power >= power.max() / 4))
-        deviations = np.sqrt(np.where(present, batch.variance.mean(axis=1), 0))
-        line, share = strongest_line(
-            self._gains[..., path] * deviations[:, None], self.delivered > 0
-        )
-        signal = 1 - 1 / max(power[path], 1.1)
-        if (
-            present.sum() >= 3
-            and share > 0.35 * signal * present.mean()
-            and (share * len(present) > 8 or share > 0.7 * signal * present.mean())
-        ):
-            error = line / period
-            if self.meter.periodic or np.isnan(self.carrier_error):
-                snr = max(power[path] - 1, 0.1) * present.sum()
-                length = len(present) * period if self.meter.periodic else self.plan.length
-                self.carrier_error = np.sqrt(1.5 / snr) / (np.pi * length)
-
-        if not self.meter.periodic and (
-            self._is_audit_due or error is None or abs(error) * period > SLIP
-        ):
-            places = self.places(numbers[present])
-            errors, variances = self.meter.carrier_errors(history, places[places.spread(AUDITED)])
-            if (weight := np.sum(1 / variances)) > 0:
-                within, deviation = np.sum(errors / variances) / weight, weight**-0.5
-                self.carrier_error = deviation
-                if abs(within - (error or 0)) > SIGNIFICANT * deviation:
-                    aliased = (
-                        np.inf
-                        if error is None
-                        else error + round((within - error) * period) / period
-                    )
-                    is_alias = (
-                        abs(aliased - within) < SIGNIFICANT * deviation + 0.02 / self.plan.length
-                    )
-                    error = aliased if is_alias else within
+        error = self._error_between(batch, present)
+        is_unsure = error is None or abs(error) * self.clock.period > SLIP
+        if not (self.meter.periodic or self.lock.is_chirp) and (is_unsure or self._is_audit_due):
+            error = self._error_within(history, self.places(numbers[present]), error)
         if error:
             self.carrier += error
             self._phase = (self._phase - error * self.position) % 1
+
+    def _error_between(self, batch: Batch, present: np.ndarray) -> float | None:
+        """The carrier's, from the earliest strong path's phase; None if that keeps no frequency."""
+        period, power = self.clock.period, power_of(self._gains[present]).mean(axis=(0, 1))
+        path = int(np.argmax(power >= power.max() / 4))
+        deviations = np.sqrt(np.where(present, batch.variance.mean(axis=1), 0))
+        gains = self._gains[..., path] * deviations[:, None]
+        line, share = strongest_line(gains, self.delivered > 0)
+        coherence = share / ((1 - 1 / max(power[path], 1.1)) * present.mean())
+        is_line = coherence > COHERENT or (
+            coherence > COHERENT / 2 and share * len(gains) > LINE_SNR
+        )
+        self._is_drifting = False
+        if present.sum() < 3:
+            return None
+        if not is_line:  # it may still be steady from one training to the next
+            late = gains[len(gains) // 2 :]
+            step = np.vdot(late[:-1], late[1:]) / (power_of(late).sum() or 1)
+            self._is_drifting = bool(abs(step) > STEADY)
+            return float(np.angle(step) / (2 * np.pi * period)) if self._is_drifting else None
+        if self.meter.periodic or np.isnan(self.carrier_error):
+            snr = max(power[path] - 1, 0.1) * present.sum()
+            length = len(present) * period if self.meter.periodic else self.plan.length
+            self.carrier_error = np.sqrt(1.5 / snr) / (np.pi * length)  # Cramér and Rao's bound
+        return line / period
+
+    def _error_within(
+        self, history: History, places: Places, between: float | None
+    ) -> float | None:
+        """The alias of `between` that the phase within the trainings agrees with, or that alone."""
+        errors, variances = self.meter.carrier_errors(history, places[places.spread(AUDITED)])
+        if not (weight := np.sum(1 / variances)) > 0:
+            return between
+        period, within = self.clock.period, np.sum(errors / variances) / weight
+        self.carrier_error = weight**-0.5
+        slack = SIGNIFICANT * self.carrier_error
+        self._alias_is_checked |= slack * period < 0.5
+        if abs(within - (between or 0)) <= slack:
+            return between
+        if between is not None:
+            aliased = between + round((within - between) * period) / period
+            if abs(aliased - within) < slack + SLIP / self.plan.length:
+                return float(aliased)
+        return float(within)

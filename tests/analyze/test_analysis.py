@@ -1,0 +1,143 @@
+import flow
+import numpy as np
+import pytest
+from gnuradio import chanest
+from gnuradio.chanest.analyze.summary import RunningSummary
+from gnuradio.chanest.io.cir_log import to_records
+from gnuradio.chanest.view.picture import Picture
+from hypothesis import given
+from hypothesis import strategies as st
+from signals import decibels, noise
+from soundings import RATE, Sounding, measure
+
+PN = chanest.m_sequence(255)
+PERIOD = 1e-3
+
+
+def estimates_of(rng, gains, delays, variance=1e-6, pulse="rc:0.35", taps=200):
+    """Gains are estimates by paths. Delays are in us, at 2 taps to a cell of 1 us."""
+    shapes = chanest.raised_cosine(np.arange(taps) / 2 - 10 - np.reshape(delays, (-1, 1)), 0.35)
+    estimates = []
+    for index, row in enumerate(gains @ shapes):
+        each = chanest.Cir(
+            row + noise(rng, taps, variance), -10e-6, 0.5e-6, index, sample_rate=1 / PERIOD
+        )
+        each.variance, each.pulse = np.full(taps, variance), pulse
+        each.bandwidth, each.band_centre = 1e6, 0
+        estimates.append(each)
+    return estimates
+
+
+def columns(report, *names):
+    return np.array([[getattr(path, name) for path in report.paths] for name in names])
+
+
+def test_paths_and_spread_of_bare_taps():
+    taps = np.zeros(64, complex)
+    taps[[8, 28]] = 1, 0.5j
+    report = chanest.analyze_channel([chanest.Cir(taps, -8e-6, 1e-6)])
+    np.testing.assert_allclose(
+        columns(report, "delay_us", "power_db"), [[0, 20], [0, -6.02]], atol=0.05
+    )
+    assert report.delay_spread_us == pytest.approx(8, abs=0.01)
+
+
+@given(st.integers(0, 2**32))
+def test_every_path_its_doppler_and_the_spread(seed):
+    rng = np.random.default_rng(seed)
+    delays = np.cumsum(rng.uniform(5, 18, 4))
+    losses, dopplers = np.r_[0, rng.uniform(0, 40, 3)], rng.uniform(-400, 400, 4)
+    gains = 10 ** (-losses / 20) * np.exp(2j * np.pi * np.outer(np.arange(100) * PERIOD, dopplers))
+    report = chanest.analyze_channel(estimates_of(rng, gains, delays))
+    ours = columns(report, "delay_us", "power_db", "doppler_hz")
+    assert (np.abs(ours - [delays, -losses, dopplers]) < [[0.03], [0.4], [0.5]]).all()
+    spread = np.sqrt(np.cov(delays, aweights=10 ** (-losses / 10), ddof=0))
+    assert report.delay_spread_us == pytest.approx(spread, rel=0.03)
+
+
+@pytest.mark.parametrize(("pulse", "expected"), [("rc:0.35", [0, 0.5]), ("", [0.2])])
+def test_half_a_cell_is_parted_only_if_the_pulse_is_known(rng, pulse, expected):
+    report = chanest.analyze_channel(
+        estimates_of(rng, np.tile([1, 0.8j], (30, 1)), [0, 0.5], pulse=pulse)
+    )
+    assert columns(report, "delay_us")[0] == pytest.approx(expected, abs=0.02 if pulse else 0.1)
+
+
+def test_noise_alone_lists_nothing(rng):
+    report = chanest.analyze_channel(estimates_of(rng, np.zeros((200, 1)), [0]))
+    assert report.paths == [] and "nothing stands above" in report.warnings[0]
+    assert np.isnan(report.delay_spread_us)
+
+
+def test_a_path_in_one_estimate_alone_is_none(rng):
+    gains = np.tile([1.0, 0], (10, 1))
+    gains[7, 1] = 0.1
+    assert len(chanest.analyze_channel(estimates_of(rng, gains, [0, 30])).paths) == 1
+
+
+@pytest.mark.parametrize("pulse", ["rc:0.35", ""])
+def test_a_dense_channel_is_a_profile_with_its_coherence(rng, pulse):
+    delays, widest_hz = np.arange(0, 60, 0.25), 40
+    shifts = widest_hz * np.cos(rng.uniform(0, np.pi, (len(delays), 8)))  # Clarke's model
+    phases = np.arange(300)[:, None, None] * PERIOD * shifts + rng.random(shifts.shape)
+    gains = np.exp(2j * np.pi * phases).sum(axis=2) * np.exp(-delays / 12)
+    report = chanest.analyze_channel(estimates_of(rng, gains, delays, pulse=pulse))
+    assert report.dense and report.paths == [] and "dense" in report.warnings[-1]
+    assert report.delay_spread_us == pytest.approx(6, rel=0.1)
+    assert report.coherence_bandwidth_hz == pytest.approx(np.sqrt(3) / (2 * np.pi * 6e-6), rel=0.2)
+    assert report.coherence_time_s == pytest.approx(1.52 / (2 * np.pi * widest_hz), rel=0.2)
+
+
+def test_range_limits_the_list(rng):
+    estimates = estimates_of(rng, np.tile([1, 0.1, 0.01], (9, 1)), [0, 20, 40])
+    assert [len(chanest.analyze_channel(estimates, each).paths) for each in (None, 30, 10)] == [
+        3,
+        2,
+        1,
+    ]
+
+
+def test_a_running_summary_stays_small_and_evenly_spaced():
+    summary, records = RunningSummary(), to_records([chanest.Cir([1, 2], snr_db=7)] * 20_000)
+    records["sample"] = np.arange(20_000)
+    for batch in np.array_split(records, 37):
+        summary.add(batch)
+    assert summary.spaced()["sample"].tolist() == list(range(0, 20_000, 128))
+    assert len(summary.dwells()) == 5 * 1024 and summary.mean("snr_db") == 7
+
+
+def test_a_picture_reads_each_paths_level_and_doppler():
+    sounding = Sounding(PN, [(0, 0, 0), (20, 10, 150)], count=100, sps=2)
+    picture = Picture(to_records(measure(sounding)[1]))
+    levels, shifts = picture.delay_doppler()
+    echo = np.abs(picture.delays_us - 20).argmin()
+    assert picture.mean().max() == pytest.approx(decibels(sounding.level / 1.1), abs=0.5)
+    assert levels[:, echo].max() == pytest.approx(picture.mean().max() - 10, abs=0.5)
+    assert shifts[levels[:, echo].argmax()] == pytest.approx(150, abs=6)
+
+
+def through_radios(paths, gain_db, seed):
+    samples = Sounding(PN, paths, 45, count=80, sps=2, carrier_hz=300 * seed, seed=seed).samples()
+    return 10 ** (gain_db / 20) * np.convolve(samples, [1, 0.4j, -0.2, 0, 0.1], "same")
+
+
+def test_a_calibration_takes_the_radios_out_and_gives_path_gain(tmp_path):
+    signal = ["--rate", RATE, "--training", "pn255", "--sps", 2]
+    for name, paths, gain_db in (
+        ("cable", [(0.2, 0, 0)], -10),
+        ("air", [(7.6, 0, 0), (27.6, 6, 0)], -52),
+    ):
+        through_radios(paths, gain_db, len(paths)).astype("F").tofile(tmp_path / f"{name}.cf32")
+    flow.summary("sound", tmp_path / "cable.cf32", *signal, "--cir", tmp_path / "cable.npy")
+    found = flow.summary(
+        "sound", tmp_path / "air.cf32", *signal, "--calibration", tmp_path / "cable.npy"
+    )
+    assert [path["gain_db"] for path in found["paths"]] == pytest.approx([-42, -48], abs=0.2)
+    assert found["gain_db"] == pytest.approx(-42 + decibels(1.25), abs=0.2)
+    assert found["warnings"] == []
+
+    signal[1] = 2 * RATE
+    words = flow.complaint(
+        "sound", tmp_path / "air.cf32", *signal, "--calibration", tmp_path / "cable.npy", status=2
+    )
+    assert "the same rate" in words
