@@ -201,7 +201,7 @@ bool stream_block::source_is_stored()
 
 void stream_block::publish(const pmt::pmt_t& port, const pmt::pmt_t& message)
 {
-    const bool live = d_live.value_or(false);
+    const bool live = is_live();
     if (wait_for_subscribers(port, max_backlog - 1, !live) || !live)
         message_port_pub(port, message);
     else if (d_dropped++ == 0)

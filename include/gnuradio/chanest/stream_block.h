@@ -62,6 +62,7 @@ protected:
     int64_t position() const { return d_position; }
 
     double sample_rate() const { return d_sample_rate; }
+    bool is_live() const { return d_live.value_or(false); }
 
     void publish(const pmt::pmt_t& port, const pmt::pmt_t& message);
 

@@ -14,7 +14,7 @@ from .report import ChannelReport, MeasuredPath
 from .summary import RunningSummary
 
 if TYPE_CHECKING:
-    from .scene import Found, Scene
+    from .scene import Found, Profile, Scene
 
 SPOILT_DB = 10  # more error than the median estimate has: it met a gap, a spark or a collision
 NOISIER_DB = 2.5  # the same, of the noise that it measured, which no fade raises
@@ -24,6 +24,7 @@ NOTABLE_ECHO_DB = -35
 DENSE_CHAIN = 5  # paths that follow each other too closely for each to be one alone
 DENSE_SHARE = 0.2  # of the power left unexplained, if it is spread over more than
 DENSE_CELLS = 6  # within 10 dB of the peak
+CLUSTER_SHARE = 0.015  # left over as many: six-path profiles leave theirs in 5 cells or fewer
 BLURRED_SHARE = 0.08  # from which the peaks are too wide to give the delay spread
 HANN_VARIANCE = 1 / 3  # of a path's power under Hann's window, in cells²
 HANN_FLAT = 0.3  # of the band, across which that window's effect on a correlation can be undone
@@ -113,12 +114,7 @@ def _describe(scene: "Scene", report: ChannelReport, range_db: float) -> None:
             f"than {2 * report.resolution_us:.3g} us are not told apart. There may be many, or "
             "the radios' filters may need a calibration"
         )
-    main = found.places[found.powers > found.powers.max(initial=0) / 100]
-    report.dense = bool(
-        found.is_full
-        or (found.is_windowed and _longest_chain(main, 3 * axis.cell) >= DENSE_CHAIN)
-        or (found.unexplained > DENSE_SHARE and profile.cells_within_10_db > DENSE_CELLS)
-    )
+    report.dense = _is_dense(found, profile, axis)
     if not (report.dense or len(found.places)):
         report.warnings.append(_worthless(report))
         return
@@ -138,19 +134,30 @@ def _describe(scene: "Scene", report: ChannelReport, range_db: float) -> None:
         )
     else:
         _list_paths(scene, found, report, range_db)
+        if found.unexplained > CLUSTER_SHARE and found.unexplained_cells >= DENSE_CELLS:
+            report.warnings.append(
+                f"the channel is partly dense: {found.unexplained:.0%} of its power lies between "
+                "the paths listed, and each of those may be a cluster. The profile shows all of it"
+            )
 
-    delays, powers, widening, widest = (
-        axis.seconds(found.places),
-        found.powers,
-        0.0,
-        axis.width / axis.spacing,
-    )
+    delays, powers = axis.seconds(found.places), found.powers
+    widening, widest = 0.0, axis.width / axis.spacing
     if len(profile.powers) and (report.dense or found.unexplained > BLURRED_SHARE):
         delays, powers = profile.delays, profile.powers
         widening, widest = HANN_VARIANCE / widest**2, HANN_FLAT * widest
     report.delay_spread_us = rms_delay_spread(delays, powers, widening) * 1e6
     report.coherence_bandwidth_hz = coherence_bandwidth(delays, powers, widest, widening)
     report.coherence_time_s = scene.coherence_time()
+
+
+def _is_dense(found: "Found", profile: "Profile", axis: Axis) -> bool:
+    main = found.places[found.powers > found.powers.max(initial=0) / 100]
+    return bool(
+        found.is_full
+        or (found.is_windowed and _longest_chain(main, 3 * axis.cell) >= DENSE_CHAIN)
+        or (found.unexplained > DENSE_SHARE and profile.cells_within_10_db > DENSE_CELLS)
+        or (found.unexplained > BLURRED_SHARE and found.unexplained_cells > 2 * DENSE_CELLS)
+    )
 
 
 def _list_paths(scene: "Scene", found: "Found", report: ChannelReport, range_db: float) -> None:

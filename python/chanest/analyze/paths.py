@@ -29,6 +29,7 @@ UNDERSTATED = 6  # times the stated error, up to which a floor under all Doppler
 KNOWN_SKIRT = (0, 1, 1.5, 2.5, 4, 8, 80), (-20, -20, -30, -37, -45, -45, -85)
 UNKNOWN_SKIRT = (0, 1.2, 2, 5, 50, 500), (0, 0, -12, -28, -68, -108)
 CUT_TAILS = 16  # times a sinc's tail where it is cut: those beyond it fold in too
+FOLD_CELLS = 6  # from a path, within which that is not so
 CLOSEST_KNOWN = 0.25  # cells
 
 
@@ -149,7 +150,8 @@ class PathFinder:
         leaks = 10 ** (np.interp(np.log(apart + 1e-9), np.log(np.add(cells, 1e-9)), levels) / 10)
         # The span's ends cut a strong path's tails off, which looks like a path there.
         at_end = np.minimum(places, self._model.axis.taps - 1 - places) < 2.5 * self._cell
-        leaks += CUT_TAILS * at_end[:, None] / (np.pi * np.maximum(apart, 1)) ** 2
+        tails = at_end[:, None] / (np.pi * np.maximum(apart, 1)) ** 2
+        leaks += tails * np.clip((apart / FOLD_CELLS) ** 2, 1, CUT_TAILS)
         return (leaks * (apart > beyond)) @ power_of(fit.gains).sum(axis=0) / self._antennas
 
     def _pruned(self, rows: np.ndarray, fit: Fit) -> Fit:

@@ -19,6 +19,8 @@ PROFILE_RANGE = (
 SURE_PHASE = 10  # a path's SNR in one estimate, from which its phase can stand for the carrier's
 FEWEST_TO_OUTVOTE = 4  # estimates, for one of them to count as the odd one out
 FLANK_CELLS, WIDEST_SHIFT = 4, 0.1  # of the band: twice the widest carrier offset
+LARGEST_JUMP = 0.2  # cycles a period, by which a tracked carrier is corrected at once
+MOST_LOOKS = 512  # estimates in a mean profile, which is then steady to 0.2 dB
 FIXED_ERROR = 10  # times an error that may not be random, which a path must exceed
 
 
@@ -35,6 +37,7 @@ class Found(NamedTuple):
     powers: np.ndarray
     dopplers: np.ndarray  # Hz
     unexplained: float  # the share of the channel's power
+    unexplained_cells: float  # over which that lies
     blur: float  # the share of it that the paths' change within one training may misplace
     least: float  # the power that a path far from the others needs
     is_windowed: bool
@@ -68,17 +71,17 @@ class Scene:
 
         self._windowed = PathModel(axis, use_pulse=False)
         self._spectra = self._windowed.spectra(self._taps)
-        some = self._spectra[:: -(-len(records) // 512)]
+        some = self._spectra[:: -(-len(records) // MOST_LOOKS)]
         self._mean_power = self._windowed.matched(some).mean(axis=(0, 1), dtype=float)
-        self._looks = some.shape[0] * some.shape[1]
+        looks = some.shape[0] * some.shape[1]
+        self._scatter = 1 + 4 / np.sqrt(looks) + 6 / looks  # that a mean of noise seldom exceeds
         self._floor = self._stated_floor(self._windowed)
         self._floor *= np.clip(np.quantile(self._mean_power / self._floor, 0.3), 1, 2 * axis.cell)
         self._common_phase, self._common_hz = self._wandering_phase()
 
     def profile(self) -> Profile:
-        scatter = 1 + 4 / np.sqrt(self._looks) + 6 / self._looks
         excess = self._mean_power - self._floor
-        kept = (self._mean_power > 1.3 * scatter * self._floor) & (
+        kept = (self._mean_power > 1.3 * self._scatter * self._floor) & (
             excess > excess.max() * max(PROFILE_RANGE, self._spur)
         )
         step = self._windowed.grid[min(1, len(kept) - 1)] / self.axis.cell
@@ -122,15 +125,18 @@ class Scene:
             finder.threshold * np.median(finder.floor) / self.timeline.longest,
             spur * powers.max(initial=0),
         )
-        flags = not use_pulse, is_misfit, len(powers) >= MOST_PATHS
+        unexplained, unexplained_cells = self._unexplained(model, fit)
         return Found(
-            fit.places[real],
-            powers[real],
-            dopplers[real],
-            self._unexplained(model, fit),
-            float(copies.sum() / (powers.sum() or 1)),
-            least,
-            *flags,
+            places=fit.places[real],
+            powers=powers[real],
+            dopplers=dopplers[real],
+            unexplained=unexplained,
+            unexplained_cells=unexplained_cells,
+            blur=float(copies.sum() / (powers.sum() or 1)),
+            least=least,
+            is_windowed=not use_pulse,
+            is_misfit=is_misfit,
+            is_full=len(powers) >= MOST_PATHS,
         )
 
     def coherence_time(self) -> float:
@@ -200,14 +206,18 @@ class Scene:
         peak = int(np.argmax(self._mean_power / self._floor))
         template = self._windowed.templates(self._windowed.grid[[peak]])[0]
         gains = self._spectra @ (template.conj() / power_of(template).sum()).astype("F")
-        if self._mean_power[peak] < SURE_PHASE * self._floor[peak] or np.isfinite(
-            self.timeline.line(gains, self._floor[peak])
-        ):
+        # Where the carrier jumps, no phase follows from one estimate to the next.
+        jumps = np.abs(np.diff(self._records["carrier_hz"])) * self.timeline.period
+        is_continuous = not (jumps > LARGEST_JUMP).any()
+        is_tone = is_continuous and np.isfinite(self.timeline.line(gains, self._floor[peak]))
+        if is_tone or self._mean_power[peak] < SURE_PHASE * self._floor[peak]:
             return np.ones((1, 1, 1), np.complex64), 0.0
         strongest = gains[:, power_of(gains).sum(axis=0).argmax()]
         phase, hz = np.exp(1j * np.angle(strongest)).astype("F"), np.nan
         sizes = np.abs(strongest)
-        if self.timeline.longest >= 16 and sizes.std() < 0.25 * sizes.mean():  # it does not fade
+        if (
+            is_continuous and self.timeline.longest >= 16 and sizes.std() < 0.25 * sizes.mean()
+        ):  # it does not fade
             step = self.timeline.correlation(phase, 0)[1]
             hz = np.angle(step) / (2 * np.pi * self.timeline.period) if abs(step) > 0.9 else np.nan
         return phase[:, None, None], float(hz)
@@ -237,23 +247,19 @@ class Scene:
         left = (same & (powers > powers[:, None])) * copies
         return np.asarray(powers < left.max(axis=1, initial=0))
 
-    def _unexplained(self, model: PathModel, fit: Fit) -> float:
-        left = model.matched(fit.residual[:: -(-len(fit.residual) // 512)]).mean(
-            axis=0, dtype=float
-        )
-        whole = model.matched(
-            (fit.residual + fit.gains @ model.templates(fit.places))[
-                :: -(-len(fit.residual) // 512)
-            ]
-        ).mean(axis=0, dtype=float)
-        floor = (
-            self._floor.mean()
-            / self._stated_floor(self._windowed).mean()
-            * self._stated_floor(model)
-        )
-        above = whole > floor * (1.3 + 4 / np.sqrt(self._looks) + 6 / self._looks)
-        total = np.sum((whole - floor)[above])
-        return float(max(np.sum((left - floor)[above]), 0) / total) if total > 0 else 0.0
+    def _unexplained(self, model: PathModel, fit: Fit) -> tuple[float, float]:
+        """The share of the power that the paths leave, and the cells over which it is spread."""
+        some = slice(None, None, -(-len(fit.residual) // MOST_LOOKS))
+        residual, fitted = fit.residual[some], fit.gains[some] @ model.templates(fit.places)
+        left, whole = (model.matched(each).mean(axis=0) for each in (residual, residual + fitted))
+        understated = self._floor.mean() / self._stated_floor(self._windowed).mean()
+        floor = understated * self._stated_floor(model)
+        above = whole > floor * (0.3 + self._scatter)
+        if not (total := np.sum((whole - floor)[above])) > 0:
+            return 0, 0
+        is_left = (left > floor * (2 + self._scatter)) & (left > PROFILE_RANGE * whole.max())
+        cells = is_left.mean() * self.axis.taps / self.axis.cell
+        return float(max(np.sum((left - floor)[above]), 0) / total), float(cells)
 
 
 def _are_flashes(series: np.ndarray, noise: np.ndarray) -> np.ndarray:

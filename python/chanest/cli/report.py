@@ -40,7 +40,8 @@ class Summary:
         if math.isnan(channel.gain_db):
             for each in values, *values["paths"]:
                 del each["gain_db"]
-        self.add(**values)
+        points = zip(channel.profile_delay_us, channel.profile_db)
+        self.add(**values, profile=[{"delay_us": us, "power_db": db} for us, db in points])
 
         expected = _known(", expected error {:.1f} dB", channel.error_db)
         self.add("estimates", f"{channel.estimates} by {channel.method}{expected}")
@@ -81,9 +82,6 @@ class Summary:
 
     def _add_profile(self, channel: ChannelReport) -> None:
         delays, powers = channel.profile_delay_us, channel.profile_db
-        self.add(
-            profile=[{"delay_us": delay, "power_db": power} for delay, power in zip(delays, powers)]
-        )
         self.add("profile", "delay (us)  power (dB)")
         edges = np.linspace(delays.min(initial=0), delays.max(initial=0), PROFILE_LINES + 1)
         bins = np.digitize(delays, edges[1:-1])

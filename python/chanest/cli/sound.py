@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..chanest_python import MAX_ANTENNAS
+from ..io.radio import is_radio
 from ..signals import presets, pulses
 from ..sound.plan import training_file
 from ..sound.sounder import SOUNDING_METHODS, Sounder
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> Summary:
         args.training, source.rate, frequency=source.frequency, antennas=source.antennas,
         is_real=source.is_real, **{name: getattr(args, name) for name in PASSED_ON},
     )  # fmt: skip
+    sounder.set_live(is_radio(args.recordings[0]))
     also_read = training_file(args.training), args.calibration and Path(args.calibration)
     job = Run(args, source, [path for path in also_read if path])
 
@@ -79,12 +81,14 @@ def run(args: argparse.Namespace) -> Summary:
 
 def _advice(sounder: Sounder, source: Input) -> str:
     plan = sounder.plan
+    if warnings := sounder.status()["warnings"]:
+        return f"T{warnings[0][1:]}. Check --sps or --symbol-rate."
     if source.samples / source.rate < (plan.length + plan.taps) / plan.rate:
         return "The recording is shorter than the training and its echoes. Record for longer."
+    rates = "--rate" if plan.preset.symbol_rate else f"--sps (now {plan.sps}) or --symbol-rate"
     return (
-        f"There may be only noise, or another training, or not {plan.sps} samples a symbol. Check "
-        "--training and --sps or --symbol-rate. For a weak signal, give --frame and record for "
-        "longer."
+        f"There may be only noise, or another training, or another rate. Check --training and "
+        f"{rates}. For a weak signal, give --frame and record for longer."
     )
 
 

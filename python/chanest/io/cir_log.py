@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from ..chanest_python import Cir
+from ..chanest_python import Cir, estimates_of
 from ..messages import CirConsumer
 
 VERSION = 2
@@ -85,16 +85,7 @@ def to_records(estimates: Iterable[Cir]) -> np.ndarray:
 
 def from_records(records: np.ndarray) -> list[Cir]:
     """The inverse of `to_records`."""
-    estimates = [Cir(taps) for taps in records["taps"]]
-    for name in _SCALARS:
-        for estimate, value in zip(estimates, records[name].tolist()):
-            setattr(estimate, name, value)
-    for index in np.flatnonzero(np.isfinite(records["variance"][:, 0])):
-        estimates[index].variance = records["variance"][index]
-    for index in np.flatnonzero(np.isfinite(records["time_fraction"])):
-        record = records[index]
-        estimates[index].time = int(record["time_seconds"]), float(record["time_fraction"])
-    return estimates
+    return list(estimates_of(upgraded(records)))
 
 
 class CirLog:

@@ -92,7 +92,9 @@ class Acquisition:
         places = detection.position + matcher.length * np.array([0, -0.5, 0.5])
         own, *beside = self._segments(detection.sender, detection.antenna, places)[:, None]
         carriers = {detection.carrier, usual.frequency if usual else 0}
-        rival = max(power_of(matcher.peak(each, at)[1][0]) for each in beside for at in carriers)
+        rival = max(
+            float(power_of(matcher.peak(each, at)[1][0])) for each in beside for at in carriers
+        )
         return bool(power_of(matcher.peak(own, detection.carrier)[1][0]) < LOOKALIKE * rival)
 
     def grid(self, members: list[Detection]) -> Fold | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..chanest_python import Cir, python_sink
+from ..chanest_python import python_sink
 from .plan import Training
 from .sounder import Sounder
 
@@ -36,13 +36,16 @@ class _Worker:
     def __init__(self, sounder: Sounder) -> None:
         self.sounder, self.latest, self._since = sounder, sounder.status(), 0
 
-    def process(self, samples: np.ndarray, last: bool) -> tuple[list[Cir], list[object]]:
+    def process(
+        self, samples: np.ndarray, last: bool, is_live: bool
+    ) -> tuple[list[np.ndarray], list[object]]:
+        self.sounder.set_live(is_live)
         self.sounder.push(samples)
         if last:
             self.sounder.flush()
         self._since += samples.shape[1]
         if self._since < STATUS_SECONDS * self.sounder.sample_rate and not last:
-            return self.sounder.take(), []
+            return self.sounder.take_records(), []
         self.latest, self._since = self.sounder.status(), 0
         message = self.latest | {"warnings": "\n".join(self.latest["warnings"])}
-        return self.sounder.take(), [pmt.to_pmt(message)]
+        return self.sounder.take_records(), [pmt.to_pmt(message)]

@@ -13,6 +13,7 @@ from .acquire import Acquisition
 from .average import Averager, as_records
 from .batch import Batch, Places
 from .bursts import measure_bursts
+from .decimation import likelier_sps
 from .folding import Fold, fold
 from .history import History
 from .matcher import Matcher
@@ -26,6 +27,9 @@ from .tracker import Tracker
 SCAN_SECONDS, SCAN_SAMPLES = 0.05, (2**13, 2**17)  # searched at a time, and its bounds
 FIRST_SCAN = 12  # trainings' lengths; it then doubles, so that a signal that is there costs little
 LOOKBACK = 2**21  # samples kept while searching, to be folded and then measured
+# In the budget's units. A live stream is scanned whole up to 5 MS/s, and above that in part.
+SCAN_COST, FOLD_COST = 4, 2
+LIVE_WORK = 2**24  # that may be saved up, or spent on one fold: a quarter of a second
 ENOUGH = 6  # detections that show whether there is a grid
 PATIENCE_SECONDS = 1.0  # for that many to come
 CERTAIN = 2.0  # a detection's margin from which none of its like will have been missed
@@ -62,7 +66,8 @@ class Engine:
         matchers = [Matcher(plan, rows) for rows in plan.senders]
         self._search = Search(plan, matchers, options.delta, options.false_alarm)
         self._acquisition = Acquisition(self._history, matchers, self._meter, options.frequency)
-        self._fold_budget = Budget(plan.rate)
+        self._fold_budget, self._scan_budget = Budget(plan.rate), Budget(plan.rate)
+        self._is_live = False
         self._scan = int(max(np.clip(SCAN_SECONDS * plan.rate, *SCAN_SAMPLES), 6 * plan.length))
         self._lookback = int(
             min(max(LOOKBACK, 5 * (plan.frame or 0), 2 * self._scan), 8 * LOOKBACK)
@@ -72,6 +77,11 @@ class Engine:
         self._off_grid_until = -np.inf
         self._use(plan)
         self._search_from(0)
+
+    def set_live(self, is_live: bool) -> None:
+        self._is_live = is_live
+        for budget in self._search.budget, self._fold_budget, self._scan_budget:
+            budget.capacity = LIVE_WORK if is_live else Budget.FULL
 
     def push(self, samples: np.ndarray) -> None:
         self._history.append(samples)
@@ -129,33 +139,45 @@ class Engine:
 
     def _look(self, stop: int, is_last: bool) -> None:
         plan, first = self.plan, self._searched
-        self._history.average_dc(first, stop)
         self._fold_budget.earn(stop - first)
-        # A training may begin a little before a run does, for what the peak can tell.
-        self._note(
-            self._search.scan(
-                self._history, first - int(2 * plan.cell) * (first == self._oldest), stop
-            )
-        )
+        self._scan_budget.earn(stop - first)
         self._searched, self._stretch = stop, min(2 * self._stretch, self._scan)
-        patience = min(
-            max(PATIENCE_SECONDS * plan.rate, 3.5 * (plan.frame or 0)), self._lookback - self._scan
-        )
-        if not self._pending and (is_last or stop - self._folded >= self._fold_depth):
-            self._folded, self._fold_depth = stop, min(3 * self._fold_depth, self._lookback // 4)
-            begin = max(self._oldest, stop - max(self._lookback // 2, int(4.2 * (plan.frame or 0))))
-            if is_last or self._fold_budget.allows((stop - begin) * self._search.trials):
-                grid, singles = fold(self._search, self._history, begin, stop)
-                self._note(singles)
-                if grid:
-                    self._start(grid, stop)
-                    return
+        if (
+            self._pending
+            or not self._is_live
+            or self._scan_budget.allows(SCAN_COST * (stop - first))
+        ):
+            self._history.average_dc(first, stop)
+            # A training may begin a little before a run does, for what the peak can tell.
+            early = int(2 * plan.cell) * (first == self._oldest)
+            self._note(self._search.scan(self._history, first - early, stop))
+        if not self._pending and (grid := self._fold(stop, is_last)):
+            self._start(grid, stop)
+            return
+        patience = max(PATIENCE_SECONDS * plan.rate, 3.5 * (plan.frame or 0))
+        patience = min(patience, self._lookback - self._scan)
         if self._pending and (
             is_last or len(self._pending) >= ENOUGH or stop - self._pending[0].position > patience
         ):
             self._decide(stop)
         else:
             self._oldest = max(self._oldest, stop - self._lookback)
+
+    def _fold(self, stop: int, is_last: bool) -> Fold | None:
+        """Look under the noise, ever deeper, as often as the budget allows."""
+        if not is_last and stop - self._folded < self._fold_depth:
+            return None
+        self._folded, self._fold_depth = stop, min(3 * self._fold_depth, self._lookback // 4)
+        depth = max(self._lookback // 2, int(4.2 * (self.plan.frame or 0)))
+        if self._is_live:  # a radio cannot wait long
+            depth = min(depth, int(LIVE_WORK / self._search.trials))
+        first = max(self._oldest, stop - depth)
+        work = FOLD_COST * (stop - first) * self._search.trials
+        if not (self._fold_budget.allows(work) or (is_last and not self._is_live)):
+            return None
+        grid, singles = fold(self._search, self._history, first, stop)
+        self._note(singles)
+        return grid
 
     def _note(self, detections: list[Detection]) -> None:
         for each in detections:
@@ -191,6 +213,8 @@ class Engine:
             self._measure_bursts(clusters)
 
     def _start(self, grid: Fold, stop: int) -> None:
+        if self._is_oversampled(grid.position, grid.carrier, grid.antenna):
+            return
         lock = self._acquisition.lock(grid, stop)
         count = np.clip((stop - lock.position) / lock.period - 1, 1, 8)
         first = Places(
@@ -269,6 +293,10 @@ class Engine:
         return any(each >= SPACING * self.plan.length for each in apart)
 
     def _measure_bursts(self, clusters: list[list[Detection]]) -> None:
+        if clusters and self._is_oversampled(
+            clusters[0][0].position, clusters[0][0].carrier, clusters[0][0].antenna
+        ):
+            return
         batches = []
         for members in clusters:
             places, ambiguity = self._acquisition.bursts(members)
@@ -293,6 +321,18 @@ class Engine:
         self._oldest = self._folded = int(self._pending[-1].position + SPACING * self.plan.length)
         self._pending = []
 
+    def _is_oversampled(self, position: float, carrier: float, antenna: int) -> bool:
+        """If so, what was found is dropped, and the status says what to try."""
+        if self._status.trainings:
+            return False
+        self._status.likelier_sps = likelier_sps(
+            self._search.matchers[0], self._history, position, carrier, antenna
+        )
+        if self._status.likelier_sps:
+            self._oldest = self._folded = self._searched
+            self._pending = []
+        return bool(self._status.likelier_sps)
+
     def _widen(self, sender: int, periodic: bool, places: Places) -> None:
         """Before the first estimate, make the span hold the echoes that these trainings show."""
         for _ in range(0 if self.plan.span_is_given or self._status.trainings else 4):
@@ -300,7 +340,7 @@ class Engine:
             if not (usable := places[meter.fits(places, self._history)]):
                 return
             meter.audit(self._history, usable)
-            if not (wider := _holding(self.plan, meter.outside[1], periodic)):
+            if not (wider := _holding(self.plan, meter.outside.lag, periodic)):
                 return
             self._use(wider)
 
@@ -319,8 +359,7 @@ class Engine:
 
     def _emit(self, batch: Batch, meter: Meter) -> None:
         assert self._averager
-        self._status.tails = max(self._status.tails, meter.tails)
-        self._status.note_trainings(batch.positions, batch.carriers)
+        self._status.note_trainings(batch, meter)
         self._publish(self._averager[0].add(batch), self._averager[1])
 
     def _publish(self, batches: list[Batch], method: str) -> None:

@@ -10,7 +10,7 @@ from ..spectrum import bin_frequencies, energy_of, finite_samples, power_of
 from .batch import Batch, Places
 from .history import History
 from .methods import OtherMethod
-from .outside import echo_outside
+from .outside import Outside, echo_outside
 from .plan import Plan
 
 AUDITED = 12  # trainings of a batch from which the slowly changing things are measured
@@ -47,7 +47,7 @@ class Meter:
         self.method = method if is_other or not periodic else "circular"
         self.other = OtherMethod(plan, rows, method, snr_db) if is_other else None
         self._leakage = Leakage(np.zeros(plan.taps), 0)
-        self.outside, self.tails = (np.nan, np.nan), 1.0
+        self.outside, self.tails = Outside(), 1.0
 
     def fits(self, places: Places, history: History) -> np.ndarray:
         """Which trainings lie within the run. Their echoes need not, unless they are periodic."""
@@ -75,14 +75,16 @@ class Meter:
             taps=taps,
             variance=np.column_stack([disturbance, energy]).astype(np.float32) @ shapes,
             bias=energy * leaked.sum() * repeating,
-            spur=np.full(count, PEAK_OVER_MEAN * leaked.max() * repeating),
+            spur=np.full(
+                count, PEAK_OVER_MEAN * (leaked.max() * repeating + self.outside.distortion)
+            ),
             noise=np.maximum(inner, LEAST_NOISE * energy) / self._first.noise_share,
             scale=np.ones(count),
             positions=places.positions.copy(),
             starts=places.starts,
             carriers=places.carriers.copy(),
             durations=np.full(count, float(self.plan.length)),
-            outside=np.tile(self.outside, (count, 1)),
+            outside=np.tile(self.outside[:2], (count, 1)),
         )
         if self.other and delta is not None:
             self.other.apply(batch, history, places, chosen, delta)

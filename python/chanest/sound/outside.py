@@ -1,5 +1,7 @@
 """Looking for an echo beyond the span, in what the estimated channel leaves unexplained."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -15,7 +17,16 @@ LOOKS = 5  # trainings; the median over them hides a neighbour that could not be
 OVER_FLOOR = 25  # times the median about it, which noise reaches in one lag of 30 million
 FLOOR_CELLS = 24  # on each side, over which that median is taken
 GUARD_CELLS = 2  # beyond the span's ends, where the paths inside it still reach
-FAINTEST = 1e-7
+FAINTEST = 1e-7  # of the strongest path: the tails of a pulse reach this anywhere
+WORST_DISTORTION = 3e-3  # the same, from an amplifier that is driven hard
+
+
+class Outside(NamedTuple):
+    """Powers are over the strongest path's."""
+
+    echo: float = np.nan
+    lag: float = np.nan
+    distortion: float = 0  # the highest of the false paths that a non-linear amplifier makes
 
 
 def echo_outside(
@@ -24,8 +35,7 @@ def echo_outside(
     symbols: np.ndarray,
     history: History,
     places: Places,
-) -> tuple[float, float]:
-    """The strongest one's power over the strongest path's, and its lag. NaN if there is none."""
+) -> Outside:
     length, spread = plan.length, np.kron(symbols, np.arange(plan.sps) == 0)
     size = length if estimator.fold else fft.next_fast_len(5 * length + 2 * plan.taps)
     sent = fft.fft(spread, size)
@@ -73,7 +83,7 @@ def echo_outside(
         | (not estimator.fold)
     )
     if not beyond.any():
-        return np.nan, np.nan
+        return Outside()
     lags = lags[beyond]
     profile, strongest = np.median(rest, axis=0)[lags], np.median(np.max(whole, axis=1))
     peak = int(profile.argmax())
@@ -81,5 +91,12 @@ def echo_outside(
         np.median(profile[np.abs(lags - lags[peak]) <= FLOOR_CELLS * plan.cell]), np.median(profile)
     )
     if not profile[peak] > max(OVER_FLOOR * floor, FAINTEST * strongest):
-        return np.nan, np.nan
-    return float(profile[peak] / strongest), float(lags[peak])
+        return Outside()
+    power = float(profile[peak] / strongest)
+    # An m-sequence times shifts of itself is another shift, so distortion gives sharp peaks
+    # anywhere in the period, and not only soon after the true paths.
+    peaks = lags[profile > max(OVER_FLOOR * floor, profile[peak] / 100)]
+    is_scattered = np.ptp(peaks) > length / 8 and ((peaks < 0) | (peaks > length / 2)).any()
+    if estimator.fold and is_scattered and power < WORST_DISTORTION:
+        return Outside(distortion=power)
+    return Outside(power, float(lags[peak]))

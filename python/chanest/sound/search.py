@@ -22,6 +22,7 @@ from .plan import Plan
 MOST_SYMBOLS = 1024  # that a δ-signed correlator takes; the bank's cost grows as their square
 CARRIER_STEP = 0.75  # cycles over those symbols, between correlators: at worst 2 dB is lost
 LENIENCY = 1e3  # on the first look's false alarms, since the second look removes them
+GUARD_CELLS = 32  # of overlap between the band filter's blocks, for its tails
 SPACING = 0.9  # of a training's length: anything nearer to a stronger training is its sidelobe
 
 
@@ -42,9 +43,10 @@ class Budget:
 
     def __init__(self, rate: float) -> None:
         self._left, self._a_sample = float(self.FULL), self.A_SECOND / rate
+        self.capacity = self.FULL
 
     def earn(self, samples: int) -> None:
-        self._left = min(self._left + samples * self._a_sample, self.FULL)
+        self._left = min(self._left + samples * self._a_sample, self.capacity)
 
     def allows(self, work: float) -> bool:
         """Take the work out of the budget if any is left; it may be overdrawn."""
@@ -77,7 +79,7 @@ class Search:
         self, plan: Plan, matchers: list[Matcher], delta: float, false_alarm: float
     ) -> None:
         self.plan, self.matchers, self.likeliest_carrier = plan, matchers, 0.0
-        self._budget = Budget(plan.rate)
+        self.budget = Budget(plan.rate)
         # A narrow training is correlated at about two samples to its resolution.
         self._skip = max(int(0.5 / plan.band.width), 1)
         self._stride = self._skip * plan.sps
@@ -100,9 +102,14 @@ class Search:
         rows, half = history.stretch(first, stop), 0.6 + self.plan.widest_offset / self.plan.width
         if half * self.plan.width > 0.45:
             return rows
-        size = fft.next_fast_len(stop - first)
-        inside = np.abs(self.plan.from_centre(size)) <= half
-        return np.ascontiguousarray(fft.ifft(fft.fft(rows, size) * inside)[:, : stop - first])
+        guard = int(GUARD_CELLS * self.plan.cell)
+        size = 1 << max(16 * guard, 1024).bit_length()
+        hop = size - 2 * guard
+        padded = np.pad(rows, ((0, 0), (guard, guard + -rows.shape[1] % hop)))
+        spectra = fft.fft(np.lib.stride_tricks.sliding_window_view(padded, size, 1)[:, ::hop])
+        spectra *= np.abs(self.plan.from_centre(size)) <= half
+        blocks = fft.ifft(spectra, overwrite_x=True)[..., guard:-guard]
+        return np.ascontiguousarray(blocks.reshape(len(rows), -1)[:, : stop - first])
 
     def scan(
         self, history: History, first: int, stop: int, whole_bank: bool = True
@@ -111,19 +118,17 @@ class Search:
         length = self.plan.length
         begin, end = first - length, min(stop + 2 * length, history.end)
         rows = self.in_band(history, begin, end)
-        self._budget.earn(stop - first)
+        self.budget.earn(stop - first)
         if not rows.any():
             return []
         work = rows.size * len(self._carriers) * len(self.matchers)
-        whole_bank = whole_bank and self._budget.allows(work)
+        whole_bank = whole_bank and self.budget.allows(work)
         candidates = []
-        for antenna, row in enumerate(rows / np.abs(rows).max()):
+        for antenna, row in enumerate(rows * (1 / np.abs(rows.view(np.float32)).max())):
             for carrier in self._carriers if whole_bank else {0, self.likeliest_carrier}:
                 # Of the carriers that a Zadoff-Chu sequence matches alike, the least is to win.
-                weight, mixed = (
-                    1 - 0.1 * abs(carrier) / self.plan.widest_offset,
-                    shift(row, -carrier),
-                )
+                weight = 1 - 0.1 * abs(carrier) / self.plan.widest_offset
+                mixed = shift(row, -carrier) if carrier else row
                 candidates += [
                     (weight * height, begin + start, carrier, self._step, sender, antenna)
                     for sender, correlator in enumerate(self._plain)

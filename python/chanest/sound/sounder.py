@@ -117,6 +117,10 @@ class Sounder:
         self._ready: deque[np.ndarray] = deque()
         self._engine = Engine(plan, options, self.antennas, self._tuner, self._status, self._keep)
 
+    def set_live(self, is_live: bool) -> None:
+        """On a fast radio, search only part of the stream until the signal is found, to keep up."""
+        self._engine.set_live(is_live)
+
     def push(self, samples: ArrayLike) -> None:
         """One row of samples, or one such row an antenna."""
         rows = np.atleast_2d(checks.numeric("samples", samples, (1, 2)))

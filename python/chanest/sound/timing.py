@@ -32,6 +32,14 @@ class DelayReference:
         self._points = self._size * self._factor
         self._template: np.ndarray | None = None
 
+    @property
+    def width(self) -> float:
+        """Of the stretch of delays that lies within 10 dB of the strongest, in samples."""
+        assert self._template is not None
+        return float(
+            np.ptp(np.flatnonzero(self._template >= self._template.max() / 10)) / self._factor
+        )
+
     def profiles(self, batch: Batch) -> np.ndarray:
         """Between the taps too, each moved so that its `position` falls on the cursor."""
         late = (

@@ -26,6 +26,7 @@ GATE_FALSE_ALARM = 1e-4
 LOST_AFTER = 3  # absent trainings, or groups of them
 MOST_JITTER = 0.35  # of the resolution: with more, the trainings are not on a grid
 SPOILT = 4  # times the usual noise: a period in which the signal broke off
+PHASE_NOISE = 3e-3  # of the signal: noise below this may come and go without a break
 EDGE_PERIODS = 2  # beside an absent one, that the fold's window may have reached into
 COHERENT = 0.7  # of a path's power in one Doppler line; half will do if that is clear
 LINE_SNR = 8  # from which it is: noise gives it in one bin of 3,000
@@ -179,7 +180,7 @@ class Tracker:
         if not present.any():
             return present
         jitter = self._correct_clock(numbers, batch, np.flatnonzero(present))
-        if jitter > MOST_JITTER * self.plan.cell and not is_new:
+        if not (is_new or self._is_on_grid(jitter)):
             return np.zeros_like(present)
         if is_new:
             self._needs_redoing = True
@@ -191,6 +192,11 @@ class Tracker:
             self._needs_redoing |= self.delivered < 4 * AUDITED
             self.was_audited, self._audited_at = True, self.position
         return present
+
+    def _is_on_grid(self, jitter: float) -> bool:
+        """Fading moves a wide profile about too, which is no reason to give up a proven grid."""
+        is_proven = self.meter.periodic or self.plan.frame or self.delivered >= 4 * AUDITED
+        return jitter <= MOST_JITTER * max(self.plan.cell, self.reference.width if is_proven else 0)
 
     def _is_settled(self, batch: Batch, numbers: np.ndarray) -> bool:
         is_near = np.abs(self.clock(numbers) - batch.starts).max() < 1
@@ -217,10 +223,9 @@ class Tracker:
                 0.1,
             )
             if self.meter.periodic:
+                level = power_of(batch.taps[present.argmax()]).sum() / self.plan.sps
                 usual = np.percentile(batch.noise[present], 25)
-                present &= batch.noise <= max(
-                    SPOILT * usual, 1e-7 * power_of(batch.taps[present.argmax()]).sum()
-                )
+                present &= batch.noise <= max(SPOILT * usual, PHASE_NOISE * level)
         return present
 
     def _correct_clock(self, numbers: np.ndarray, batch: Batch, rows: np.ndarray) -> float:
@@ -236,7 +241,7 @@ class Tracker:
         offsets = self.reference.offsets(profiles, sticky=self.delivered > 0)
         middles, predicted = numbers[members].mean(axis=1), batch.positions[members].mean(axis=1)
         jitter = self.clock.fit(middles, predicted + offsets)
-        if jitter <= MOST_JITTER * self.plan.cell:
+        if self._is_on_grid(jitter):
             self.reference.learn(profiles, self.clock(middles) - predicted)
         return jitter
 
