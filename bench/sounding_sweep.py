@@ -54,7 +54,7 @@ def row(name: str, outcomes: list[Outcome]) -> list[object]:
     ]
 
 
-def main(count: int = 600, first: int = 0) -> None:
+def main(count: int = 600, first: int = 10_000) -> None:
     with Pool(2) as pool:
         outcomes = pool.map(outcome, range(first, first + count), 4)
     header = "training", "soundings", "not found", "no paths listed", "a false path"

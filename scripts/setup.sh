@@ -45,6 +45,8 @@ build_module() {
         cat "$log" >&2
         return 1
     }
+    # This saves a tenth of a second at each start, where Python may not write its own cache.
+    "$(gnuradio_python)" -m compileall -q "$root/python/chanest" >>"$log" 2>&1 || true
 }
 
 # The Python that GNU Radio belongs to, as the build found it.

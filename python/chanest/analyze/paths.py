@@ -87,6 +87,8 @@ class PathFinder:
     def _power(self, rows: np.ndarray) -> np.ndarray:
         """Doppler bins by delays, the mean over the antennas."""
         power = self._model.matched(rows)
+        if self._antennas == 1:
+            return power
         return power.reshape(-1, self._antennas, power.shape[1]).mean(axis=1)
 
     def _measure_floor(self, power: np.ndarray) -> None:

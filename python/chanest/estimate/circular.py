@@ -25,29 +25,30 @@ class CircularEstimator:
         symbols = len(training)
         self.sps, self.length = sps, symbols * sps
         self.lead = precursors * sps + self.length // 2
-        quiet = min(symbols - taps, int(NOISE_PROBES / sps / band.width / INNER_BAND) + 8, 1024)
-        self._taps, self._lags = taps, taps + quiet
-        spread = np.kron(training, np.arange(sps) == 0)
-        self._correlator = PeriodicCorrelator(np.roll(spread, self.length // 2), self._lags * sps)
-
         periodic = np.fft.ifft(np.abs(np.fft.fft(training)) ** 2)
-        gram = linalg.toeplitz(periodic[: self._lags])
+        # An m-sequence's or a Zadoff-Chu sequence's matrix has two values, and needs no product.
+        is_flat = np.allclose(periodic[1:], periodic[-1], 0, 1e-9 * symbols)
+        self.is_orthogonal = is_flat and not band.is_partial and taps > 1
+        probes = -(-NOISE_PROBES // sps)
+        self._in_pairs = self.is_orthogonal and symbols >= 2 * taps + 2 * probes
+        quiet = 2 * probes if self._in_pairs else int(probes / band.width / INNER_BAND) + 8
+        self._taps, lags = taps, min(symbols, taps + min(quiet, 1024))
+        spread = np.kron(training, np.arange(sps) == 0)
+        self._correlator = PeriodicCorrelator(np.roll(spread, self.length // 2), lags * sps)
+
+        gram = linalg.toeplitz(periodic[:lags])
         own, beside = gram[:taps, :taps], gram[taps:, :taps]
         inverse = linalg.inv(own + loading(band) * periodic[0].real * np.eye(taps))
         self.unfiltered = inverse.astype(np.complex64)
         weights = band.filter(taps) @ inverse if band.is_partial else inverse
         self.noise_gain = np.repeat(np.sum((weights @ own) * weights.conj(), axis=1).real, sps)
         self._weights = weights.astype(np.complex64)
-        # An m-sequence's or a Zadoff-Chu sequence's matrix has two values, and needs no product.
-        self.is_orthogonal = flat = not band.is_partial and np.allclose(
-            periodic[1:], periodic[-1], 0, 1e-9 * symbols
-        )
-        self._two_valued = (
-            (inverse[0, 0] - inverse[0, -1], inverse[0, -1]) if flat and taps > 1 else None
-        )
 
         predicted = beside @ inverse
-        whiten = _inner_whitening(gram[taps:, taps:] - predicted @ beside.conj().T, band)
+        if self._in_pairs:  # these lags are white already, and adding neighbours nulls the edges
+            whiten = np.kron(np.eye(probes), [1, 1]) / np.sqrt(2 * periodic[0].real)
+        else:
+            whiten = _inner_whitening(gram[taps:, taps:] - predicted @ beside.conj().T, band)
         self._whiten, self._predicted = (
             each.T.astype("F") for each in (whiten, whiten @ predicted)
         )
@@ -56,15 +57,22 @@ class CircularEstimator:
     def __call__(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The taps of each row, and values that hold only its noise, at the noise's power."""
         sums = split_phases(self._correlator.correlate(windows), self.sps)
-        own, beyond = np.hsplit(sums, [self._taps])
-        if self._two_valued:
-            diagonal, rest = map(np.complex64, self._two_valued)
-            total = own @ np.ones((self._taps, 1), np.complex64)
-            taps, predicted = diagonal * own, total * self._predicted[0]
-            taps += rest * total
+        own, beyond = sums[:, : self._taps], sums[:, self._taps :]
+        if self._in_pairs:
+            innovations = (beyond[:, ::2] + beyond[:, 1::2]) * self._whiten[0, 0].real
         else:
-            taps, predicted = own @ self._weights.T, own @ self._predicted
-        return join_phases(taps, self.sps), join_phases(beyond @ self._whiten - predicted, self.sps)
+            innovations = beyond @ self._whiten
+        if not self.is_orthogonal:
+            taps = own @ self._weights.T
+            innovations -= own @ self._predicted
+        else:
+            diagonal, rest = self._weights[0, [0, -1]]
+            taps = (diagonal - rest).real * own
+            if abs(rest) > 1e-9 * abs(diagonal):
+                total = own.sum(axis=1, keepdims=True)
+                taps += rest * total
+                innovations -= total * self._predicted[0]
+        return join_phases(taps, self.sps), join_phases(innovations, self.sps)
 
     def whole_response(self, windows: np.ndarray) -> np.ndarray:
         """The taps without the band's filter, which explain all of the samples."""

@@ -32,6 +32,7 @@ SCAN_COST, FOLD_COST = 4, 2
 LIVE_WORK = 2**24  # that may be saved up, or spent on one fold: a quarter of a second
 ENOUGH = 6  # detections that show whether there is a grid
 PATIENCE_SECONDS = 1.0  # for that many to come
+STRONG = 0.7  # of the energy explained, which leaves no room for a better carrier
 CERTAIN = 2.0  # a detection's margin from which none of its like will have been missed
 WEAK, WANTED = 16, 100  # the SNR of a peak below which trainings are averaged, and up to what
 SPAN_MARGIN_CELLS = 12  # beyond an echo that the span is widened for
@@ -150,7 +151,12 @@ class Engine:
             self._history.average_dc(first, stop)
             # A training may begin a little before a run does, for what the peak can tell.
             early = int(2 * plan.cell) * (first == self._oldest)
-            self._note(self._search.scan(self._history, first - early, stop))
+            found = []
+            if first == self._oldest:  # a strong signal may well be there, and needs no bank
+                found = self._search.scan(self._history, first - early, stop, whole_bank=False)
+            if len(found) < ENOUGH or min(each.share for each in found) < STRONG:
+                found = self._search.scan(self._history, first - early, stop)
+            self._note(found)
         if not self._pending and (grid := self._fold(stop, is_last)):
             self._start(grid, stop)
             return

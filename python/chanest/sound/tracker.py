@@ -32,6 +32,7 @@ COHERENT = 0.7  # of a path's power in one Doppler line; half will do if that is
 LINE_SNR = 8  # from which it is: noise gives it in one bin of 3,000
 STEADY = 0.9  # the correlation of successive gains, if they only drift
 SLIP = 0.02  # cycles a period: after a larger correction, the carrier may be on an alias
+NEGLIGIBLE = 1e-4  # cycles: a common phase error that is 64 dB down
 STRAIGHT = 0.003  # cycles over a training; a carrier error beyond this is worth estimating again
 
 
@@ -130,7 +131,8 @@ class Tracker:
                 + self._phase
                 - self._measured_phase
             )
-            batch.taps *= phasor(-(moved % 1)).astype(np.complex64)[:, None, None]
+            if np.abs(moved).max() > NEGLIGIBLE:
+                batch.taps *= phasor(-(moved % 1)).astype(np.complex64)[:, None, None]
             batch.positions, batch.carriers = places.positions, places.carriers
         present &= self.meter.fits(places, history) & np.isfinite(batch.noise)
 
