@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# As the command has it. BLAS rounds differently on more threads, and tests compare the two exactly.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from gnuradio import chanest
