@@ -41,8 +41,8 @@ templates:
     chanest.recording_source(${path}, format=${format}, repeat=${repeat}, channels=${channels})
 
 documentation: |-
-  Plays raw cf32, cs16, cs8 or cu8 samples, SigMF, WAV, RF64 or GNU Radio metadata files as
-  complex streams. The rate, frequency and times that the file has become rx_rate, rx_freq and
-  rx_time tags.
+  Plays raw samples, SigMF, WAV, NumPy, MATLAB, SDRangel or GNU Radio metadata files as complex
+  streams. The rate, frequency and times that the file has become rx_rate, rx_freq and rx_time
+  tags. A format that contradicts the file's header is refused.
 
 file_format: 1

@@ -20,16 +20,14 @@ constexpr size_t max_backlog = 1024;
 // A subscriber that takes nothing for this long has stopped, or has no handler.
 constexpr auto patience = std::chrono::seconds(5);
 
-bool has_key(const gr::tag_t& tag, const char* key)
-{
-    return pmt::is_symbol(tag.key) && pmt::symbol_to_string(tag.key) == key;
-}
+// A rate this near the tagged one is the same, but for rounding or a clock's error.
+constexpr double rate_tolerance = 2e-4;
 
-std::optional<timestamp> time_in(const gr::tag_t& tag)
+std::optional<timestamp> time_in(const pmt::pmt_t& value)
 {
-    if (!has_key(tag, "rx_time") || !pmt::is_tuple(tag.value) || pmt::length(tag.value) != 2)
+    if (!value || !pmt::is_tuple(value) || pmt::length(value) != 2)
         return {};
-    const pmt::pmt_t whole = pmt::tuple_ref(tag.value, 0), part = pmt::tuple_ref(tag.value, 1);
+    const pmt::pmt_t whole = pmt::tuple_ref(value, 0), part = pmt::tuple_ref(value, 1);
     const bool counts =
         pmt::is_uint64(whole) || (pmt::is_integer(whole) && pmt::to_long(whole) >= 0);
     if (!counts || !pmt::is_real(part) || !std::isfinite(pmt::to_double(part)))
@@ -38,6 +36,24 @@ std::optional<timestamp> time_in(const gr::tag_t& tag)
 }
 
 } // namespace
+
+//! What a source says of one sample. A value that it does not give is null.
+struct stream_block::source_tags {
+    int64_t sample;
+    pmt::pmt_t time, rate, frequency;
+
+    void add(const gr::tag_t& tag)
+    {
+        static const pmt::pmt_t time_key = pmt::mp("rx_time"), rate_key = pmt::mp("rx_rate"),
+                                frequency_key = pmt::mp("rx_freq");
+        if (pmt::eq(tag.key, time_key))
+            time = tag.value;
+        else if (pmt::eq(tag.key, rate_key))
+            rate = tag.value;
+        else if (pmt::eq(tag.key, frequency_key))
+            frequency = tag.value;
+    }
+};
 
 stream_block::stream_block(const std::string& name, gr::io_signature::sptr input,
                            gr::io_signature::sptr output, double sample_rate)
@@ -126,44 +142,72 @@ void stream_block::feed(gr_vector_const_void_star in, size_t count)
     get_tags_in_range(tags, 0, first, first + count);
     std::stable_sort(tags.begin(), tags.end(),
                      [](const auto& a, const auto& b) { return a.offset < b.offset; });
-    for (gr::tag_t& tag : tags) {
+    for (gr::tag_t& tag : tags)
         tag.offset += start - first;
-        if (breaks_run(tag)) {
-            push_until(tag.offset);
-            flush();
-            d_gaps += has_key(tag, "rx_time");
+    for (auto tag = tags.begin(); tag != tags.end();) {
+        source_tags here{int64_t(tag->offset), {}, {}, {}};
+        for (; tag != tags.end() && int64_t(tag->offset) == here.sample; ++tag) {
+            here.add(*tag);
+            run_tags.push_back(*tag);
         }
-        remember(tag);
-        run_tags.push_back(tag);
+        const bool gap = is_gap(here);
+        if (here.sample > 0 && (gap || is_retune(here))) {
+            push_until(here.sample);
+            flush();
+            d_gaps += gap;
+        }
+        remember(here);
     }
     push_until(start + count);
 }
 
-bool stream_block::breaks_run(const gr::tag_t& tag) const
+bool stream_block::is_gap(const source_tags& tags) const
 {
-    if (tag.offset == 0)
-        return false;
-    if (has_key(tag, "rx_freq"))
-        return !pmt::equal(tag.value, d_frequency);
-    if (!has_key(tag, "rx_time"))
-        return false;
-    const auto stated = time_in(tag), counted = time_of(tag.offset);
+    if (!tags.time) // gr-soapy repeats rx_rate after an overflow, and after a retune
+        return tags.rate && pmt::equal(tags.rate, d_source_rate) && !is_retune(tags);
+    const auto stated = time_in(tags.time), counted = time_of(tags.sample);
     if (!stated || !counted)
         return true;
     const double late = int64_t(stated->first - counted->first) + stated->second - counted->second;
     return std::abs(late) * d_sample_rate > 0.5;
 }
 
-void stream_block::remember(const gr::tag_t& tag)
+bool stream_block::is_retune(const source_tags& tags) const
 {
-    if (has_key(tag, "rx_freq"))
-        d_frequency = tag.value;
-    if (const auto time = time_in(tag)) {
+    return (tags.frequency && !pmt::equal(tags.frequency, d_frequency)) ||
+           (tags.rate && !pmt::is_null(d_source_rate) && !pmt::equal(tags.rate, d_source_rate));
+}
+
+void stream_block::remember(const source_tags& tags)
+{
+    const auto time = time_in(tags.time);
+    if (time || (tags.rate && !pmt::is_null(d_source_rate))) { // an untimed gap ends the old time
         d_time = time;
-        d_time_sample = tag.offset;
-        if (!d_live)
-            d_live = !source_is_stored();
+        d_time_sample = tags.sample;
     }
+    if (tags.frequency)
+        d_frequency = tags.frequency;
+    if (tags.rate && !pmt::equal(tags.rate, d_source_rate)) {
+        d_source_rate = tags.rate;
+        if (pmt::is_real(tags.rate) || pmt::is_integer(tags.rate))
+            check_rate(pmt::to_double(tags.rate));
+    }
+    if ((time || tags.rate) && !d_live)
+        d_live = !source_is_stored();
+}
+
+// GNU Radio's resamplers pass rx_rate on as it is.
+void stream_block::check_rate(double source_rate)
+{
+    double scaled = source_rate;
+    for (const gr::block_sptr& block : upstream())
+        scaled *= block->detail() && block->detail()->ninputs() > 0 ? block->relative_rate() : 1;
+    d_tagged_rate = scaled;
+    const bool counts_samples = d_sample_rate == 0 || d_sample_rate == 1;
+    if (!counts_samples && std::abs(scaled - d_sample_rate) > rate_tolerance * d_sample_rate)
+        d_logger->warn("the sample rate is set to {:g}, but rx_rate tags make it {:g}; delays and "
+                       "frequencies will be wrong, or nothing will be found",
+                       d_sample_rate, scaled);
 }
 
 std::optional<timestamp> stream_block::time_of(int64_t sample) const
@@ -188,11 +232,19 @@ bool stream_block::input_ends_at(size_t available)
     return false;
 }
 
+// The blocks on the way to the first input, from the nearest to the source.
+std::vector<gr::block_sptr> stream_block::upstream()
+{
+    std::vector<gr::block_sptr> blocks;
+    gr::block_sptr block = cast_to_block_sptr(shared_from_this());
+    while (block->detail() && block->detail()->ninputs() > 0)
+        blocks.push_back(block = block->detail()->input(0)->buffer()->link());
+    return blocks;
+}
+
 bool stream_block::source_is_stored()
 {
-    gr::block_sptr source = cast_to_block_sptr(shared_from_this());
-    while (source->detail() && source->detail()->ninputs() > 0)
-        source = source->detail()->input(0)->buffer()->link();
+    const gr::block_sptr source = upstream().back();
     for (const char* word : {"file", "vector", "recording"})
         if (source->name().find(word) != std::string::npos)
             return true;

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio.chanest.io.formats import RAW
 from gnuradio.chanest.spectrum import shift
+from signals import noise
 
 CALLS = {
     "atsc": ["--rate", "6.25M"],
@@ -136,3 +137,27 @@ def test_stopped_in_mid_run_the_files_are_whole(files, tmp_path, number):
         assert process.wait(60) == (-number if number == signal.SIGKILL else 0)
         assert (b"BSIC" in process.stdout.read()) == (number != signal.SIGKILL)
     assert logged() >= seen and bursts.stat().st_size % 174 == 0
+
+
+def test_a_result_with_nothing_good_in_it_has_the_diagnosis(files, tmp_path):
+    samples = np.fromfile(files / "atsc.cf32", np.complex64)
+    (tmp_path / "a.cu8").write_bytes(RAW["cs8"].encode(samples))
+    found = flow.summary("atsc", tmp_path / "a.cu8", *CALLS["atsc"])
+    assert found["packets_good"] == 0
+    assert found["hints"] == ["The samples look like cs8. Try --format cs8."]
+    assert b"Try --format cs8" in flow.command("atsc", tmp_path / "a.cu8", *CALLS["atsc"]).stdout
+
+
+def test_the_spectrums_hints_follow_the_advice(files):
+    hints = flow.summary("gsm", files / "atsc10.cf32", "--rate", "1M", status=1)["hints"]
+    assert "broadcast carrier" in hints[0] and "Try --rate" in hints[1]
+
+
+@pytest.mark.parametrize("command", ["gsm", "sound"])
+@pytest.mark.parametrize("centre", [0.15, 0.35])
+def test_a_real_signals_offset_is_positive(tmp_path, rng, command, centre):
+    narrow = np.fft.ifft(np.fft.fft(noise(rng, 2**17)) * (abs(np.fft.fftfreq(2**17)) < 0.06))
+    real = shift(narrow, centre).real + 1e-2 * rng.standard_normal(2**17)
+    real.astype("f").tofile(tmp_path / "a.rf32")
+    hints = flow.summary(command, tmp_path / "a.rf32", *CALLS[command], status=1)["hints"]
+    assert float(hints[-1].split("--offset")[1][:-1]) == pytest.approx(centre * 1e6, rel=0.03)

@@ -181,7 +181,7 @@ def test_gaps_retunes_and_times_are_kept(tmp_path):
     path = save_with_gnuradio(
         tmp_path / "g.dat", False, [flow.time_tag(0, 7.5), flow.time_tag(2000, 9)]
     )
-    for source in chanest.recording_source(meta), chanest.recording_source(path):
+    for source, gaps in (chanest.recording_source(meta), 0), (chanest.recording_source(path), 1):
         graph, sink, watcher = (
             gr.top_block(),
             blocks.vector_sink_c(),
@@ -191,7 +191,8 @@ def test_gaps_retunes_and_times_are_kept(tmp_path):
         graph.connect(source, watcher)
         graph.run()
         np.testing.assert_array_equal(sink.data(), SAMPLES)
-        assert watcher.gaps() == 1
+        retunes = [tag for tag in sink.tags() if str(tag.key) == "rx_freq" and tag.offset == 2000]
+        assert (watcher.gaps(), len(retunes)) == (gaps, 1 - gaps)
 
 
 def test_a_cut_off_last_sample_costs_a_warning(tmp_path):

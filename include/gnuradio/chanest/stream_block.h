@@ -14,7 +14,8 @@ namespace gr::chanest
  * \brief Carries a stream between the scheduler and a kernel, and keeps every block's promises.
  *
  * A subclass sees runs of contiguous samples: push() any number of times, then flush(). A run ends
- * at a gap (an rx_time tag that breaks the count), at a retune (a new rx_freq) and with the input.
+ * at a gap, at a retune (a new rx_freq or rx_rate) and with the input. A gap is an rx_time tag that
+ * breaks the count; or, as from a radio that keeps no time, a repeated rx_rate with no rx_time.
  * The block ends only when its subscribers have taken every message.
  */
 class CHANEST_API stream_block : public gr::block
@@ -24,12 +25,16 @@ public:
      * \brief Say whether the source is a radio, which cannot wait for a slow subscriber.
      *
      * If it is, messages beyond a backlog of 1024 are dropped and counted. If not, the block waits.
-     * By default a source is live if it sends rx_time tags and is not a file or a vector source.
+     * By default a source is live if it sends rx_time or rx_rate tags, and is not a file or a
+     * vector source.
      */
     void set_live(bool live) { d_live = live; }
 
     uint64_t dropped_messages() const { return d_dropped; }
-    uint64_t gaps() const { return d_gaps; } //!< overflows seen in rx_time tags
+    uint64_t gaps() const { return d_gaps; } //!< overflows seen in the tags
+
+    //! The input's rate by its last rx_rate tag, scaled by the blocks on the way; 0 if it has none.
+    double tagged_rate() const { return d_tagged_rate; }
 
     bool start() override;
     void forecast(int noutput_items, gr_vector_int& required) final;
@@ -73,10 +78,14 @@ protected:
 
 private:
     void feed(gr_vector_const_void_star in, size_t count);
-    bool breaks_run(const gr::tag_t& tag) const;
-    void remember(const gr::tag_t& tag);
+    struct source_tags;
+    bool is_gap(const source_tags& tags) const;
+    bool is_retune(const source_tags& tags) const;
+    void remember(const source_tags& tags);
+    void check_rate(double source_rate);
     std::optional<timestamp> time_of(int64_t sample) const;
     bool input_ends_at(size_t available);
+    std::vector<gr::block_sptr> upstream();
     bool source_is_stored();
     bool wait_for_subscribers(const pmt::pmt_t& port, size_t backlog, bool patient);
 
@@ -86,7 +95,8 @@ private:
     bool d_ended = false;
     std::optional<timestamp> d_time;
     int64_t d_time_sample = 0;
-    pmt::pmt_t d_frequency = pmt::PMT_NIL;
+    pmt::pmt_t d_frequency = pmt::PMT_NIL, d_source_rate = pmt::PMT_NIL;
+    std::atomic<double> d_tagged_rate = 0;
     std::optional<bool> d_live;
     std::atomic<uint64_t> d_dropped = 0, d_gaps = 0;
 };

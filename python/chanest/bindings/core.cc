@@ -98,5 +98,7 @@ void bind_core(py::module_& m)
         .def("set_live", &stream_block::set_live, "live"_a,
              "True: drop messages that a slow subscriber cannot take. False: wait for it.")
         .def("dropped_messages", &stream_block::dropped_messages)
-        .def("gaps", &stream_block::gaps, "The overflows seen in rx_time tags.");
+        .def("gaps", &stream_block::gaps, "The overflows seen in rx_time and rx_rate tags.")
+        .def("tagged_rate", &stream_block::tagged_rate,
+             "The input's rate by its last rx_rate tag; 0 if it has had none.");
 }

@@ -51,6 +51,8 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("packets", f"{status['packets_good']} good, {status['packets_bad']} bad")
     if status["packets_bad"] > status["packets_good"]:
         summary.add("", "packets need an MER of 14.5 dB: try a better or a second antenna")
+    if not status["packets_good"]:
+        summary.add_hints(diagnose(source, None, offset, BANDWIDTH))
     job.report_channel(summary, "ATSC")
     return summary
 

@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> Summary:
         symbol_rate = symbol_rate or (spectrum.symbol_rate and spectrum.symbol_rate * source.rate)
         carrier = spectrum.carrier * source.rate
     elif spectrum:
-        symbol_rate = symbol_rate or source.rate  # the samples are taken to be the channel's
+        symbol_rate = symbol_rate or source.nominal_rate  # the samples are the channel's
     if not (spectrum and symbol_rate):
         _plot(args, job, spectrum, None)
         advice = (
@@ -123,6 +123,7 @@ def run(args: argparse.Namespace) -> Summary:
     if not last.identifiable:
         doubt = f"the channel cannot be identified, and the taps are a guess: {last.reason}"
         summary.add("verdict", doubt, reason=last.reason)
+        summary.add_hints(diagnose(source, None, carrier, reach=source.rate))
     summary.add("degree", str(len(last.taps) - 1), degree=len(last.taps) - 1)
     _plot(args, job, spectrum, symbol_rate, job.report_channel(summary, None))
     return summary

@@ -1,30 +1,33 @@
-"""Why nothing was found: what a look at the samples suggests."""
+"""Why nothing good was found: what a look at the samples suggests."""
 
 import numpy as np
 
 from ..estimate.band import band_of_spectrum, smoothed_spectrum
 from ..io.units import format_hertz
-from ..spectrum import finite_samples, occupied_band
+from ..spectrum import Band, finite_samples, occupied_band
 from .inputs import Input
 
 USUAL_RATES = 1e6 * np.array([
     0.25, 0.270833, 0.5, 0.541667, 1, 1.024, 1.083333, 1.8, 2, 2.048, 2.4, 2.5, 3, 3.2, 4, 5, 6.25,
     7, 8, 10, 10.762238, 12.5, 16, 20, 25,
 ])  # fmt: skip
+LEAST_SAMPLES = 2**14  # for a spectrum: 32 averages of 512 bins
+LEAST_CONTRAST_DB = 2.5  # over the floor; noise alone reaches about 2
 WIDEST_BAND = 0.8  # of the sample rate: a narrower gap may be an echo's notch
 
 
 def diagnose(
     source: Input,
-    advice: str,
+    advice: str | None,
     offset: float = 0,
     bandwidth: float | None = None,
     tolerance: float = 1.12,
     reach: float = 0,
 ) -> list[str]:
-    """Hints, the likeliest first, ending with `advice` if the samples leave room for it.
+    """Hints, the likeliest first.
 
     Args:
+        advice: for samples that have no plain fault. The spectrum's hints follow it.
         bandwidth: the signal's, in Hz, as `occupied_band` measures it.
         tolerance: the factor by which that measure may be off.
         reach: the carrier offset, in Hz, up to which the search has looked already.
@@ -49,12 +52,20 @@ def diagnose(
     hints += [f"T{each[1:]}." for each in clipping(samples)]
     if source.is_real:
         hints.append("The recording is real, not I and Q; --offset must give the carrier's place.")
-    spectral = _spectrum_hints(
-        samples - samples.mean(), source.rate, offset, bandwidth, tolerance, reach
-    )
-    if bandwidth is None:  # with no shape to expect, the spectrum is only a second guess
-        return [*hints, advice, *spectral]
-    return hints + (spectral or [advice])
+    if advice:
+        hints.append(advice)
+    if len(samples) < LEAST_SAMPLES:
+        return [*hints, f"There are only {len(samples)} samples. Record for longer."]
+    band = _band(samples - samples.mean(), source.is_real, has_edges=bandwidth is not None)
+    if bandwidth and band.contrast_db < LEAST_CONTRAST_DB:
+        flat = "The spectrum is flat, as of only noise. Check the frequency, antenna and gain."
+        return [*hints, flat]
+    if bandwidth and not 1 / tolerance < band.width * source.rate / bandwidth < tolerance:
+        hints.append(_rate_hint(band.width, source.rate, bandwidth, tolerance))
+    centre, slack = band.centre * source.rate, max(0.04 * band.width, 0.004) * source.rate
+    if band.contrast_db and abs(centre - offset) > max(slack, reach):
+        hints.append(f"The signal is off-centre. Try --offset {centre:.3g}.")
+    return hints
 
 
 def clipping(samples: np.ndarray) -> list[str]:
@@ -67,33 +78,25 @@ def clipping(samples: np.ndarray) -> list[str]:
     return []
 
 
-def _spectrum_hints(
-    samples: np.ndarray,
-    rate: float,
-    offset: float,
-    bandwidth: float | None,
-    tolerance: float,
-    reach: float,
-) -> list[str]:
-    if len(samples) < 2**14:
-        return [f"There are only {len(samples)} samples. Record for longer."]
-    centre, width, contrast_db = occupied_band(samples)
-    if bandwidth is None:  # a signal may fill the band, and a periodic one's spectrum is a comb
-        centre, width = band_of_spectrum(smoothed_spectrum(samples, 64, 512))
-        if width > WIDEST_BAND:
-            return []
-    elif contrast_db < 2.5:
-        return ["The spectrum is flat, as of only noise. Check the frequency, antenna and gain."]
-    hints = []
-    if bandwidth and not 1 / tolerance < width * rate / bandwidth < tolerance:
-        implied = bandwidth / width
-        usual = USUAL_RATES[np.argmin(np.abs(np.log(USUAL_RATES / implied)))]
-        seen, declared = format_hertz(float(f"{width * rate:.2g}")), format_hertz(rate, "S/s")
-        rate = usual if abs(usual / implied - 1) < tolerance - 1 else implied
-        hints.append(
-            f"At {declared} the signal is {seen} wide, not {format_hertz(bandwidth)}, so the "
-            f"sample rate may be wrong. Try --rate {rate:.6g}."
-        )
-    if abs(centre * rate - offset) > max(max(0.04 * width, 0.004) * rate, reach):
-        hints.append(f"The signal is off-centre. Try --offset {centre * rate:.3g}.")
-    return hints
+def _band(samples: np.ndarray, is_real: bool, has_edges: bool) -> Band:
+    """In cycles a sample. Its contrast is 0 if it has no centre to speak of."""
+    if is_real:  # the upper half of the spectrum, as a complex signal at half the rate
+        upper = np.fft.rfft(samples.real)[: len(samples) // 2]
+        centre, width, contrast_db = _band(np.fft.ifft(np.fft.ifftshift(upper)), False, has_edges)
+        return Band((centre + 0.5) % 1 / 2, width / 2, contrast_db)
+    if has_edges:
+        return occupied_band(samples)
+    # A signal may fill the band, and a periodic one's spectrum is a comb.
+    centre, width = band_of_spectrum(smoothed_spectrum(samples, 64, 512))
+    return Band(centre, width, np.inf if width <= WIDEST_BAND else 0)
+
+
+def _rate_hint(width: float, rate: float, bandwidth: float, tolerance: float) -> str:
+    implied = bandwidth / width
+    usual = USUAL_RATES[np.argmin(np.abs(np.log(USUAL_RATES / implied)))]
+    likely = usual if abs(usual / implied - 1) < tolerance - 1 else implied
+    seen, declared = format_hertz(float(f"{width * rate:.2g}")), format_hertz(rate, "S/s")
+    return (
+        f"At {declared} the signal is {seen} wide, not {format_hertz(bandwidth)}, so the "
+        f"sample rate may be wrong. Try --rate {likely:.6g}."
+    )

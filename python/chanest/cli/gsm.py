@@ -13,6 +13,7 @@ from .outputs import Run
 from .report import NoSignal, Summary
 
 BANDWIDTH = 250e3
+WIDTH_TOLERANCE = 1.35  # GMSK has no sharp edge, so its measured width varies with the SNR
 KINDS = "normal", "dummy", "SCH", "FCCH"
 SCAN_SECONDS = 0.2  # four chances of a synchronisation burst
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> Summary:
             "The signal may be too weak, or not a cell's broadcast carrier, which alone has "
             "synchronisation bursts (every 46 ms). Check --rate and --offset."
         )
-        hints = diagnose(source, advice, offset, BANDWIDTH, 1.35)
+        hints = diagnose(source, advice, offset, BANDWIDTH, WIDTH_TOLERANCE)
         raise NoSignal("no GSM cell was found", hints, summary)
 
     bsic, ppm = status["bsic"], status["clock_ppm"]
@@ -61,5 +62,7 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("crystal error", f"{ppm:+.1f} ppm", ppm=ppm)
     summary.add("bursts", f"{total}: {listed}", bursts=total)
     summary.add("last frame", str(status["frame"]), last_frame=status["frame"])
-    job.report_channel(summary, "GSM")
+    channel = job.report_channel(summary, "GSM")
+    if status["sch_bad"] > status["sch_good"] or not (channel.paths or channel.dense):
+        summary.add_hints(diagnose(source, None, offset, BANDWIDTH, WIDTH_TOLERANCE))
     return summary

@@ -3,8 +3,8 @@
 import argparse
 import contextlib
 import signal
+import sys
 import threading
-import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from types import FrameType
@@ -13,7 +13,9 @@ import numpy as np
 
 from .. import checks
 from ..io.layout import Chunk, Timestamp, later
-from ..io.radio import Radio, RadioSettings, is_radio
+from ..io.merge import side_by_side
+from ..io.radio import Radio, is_radio
+from ..io.radio_drivers import RadioSettings
 from ..io.recording import Recording
 from ..io.units import format_hertz
 from ..spectrum import finite_samples
@@ -22,24 +24,32 @@ HEAD_SAMPLES = 2**19  # kept from the start, for saying what is wrong if nothing
 
 
 class Input:
-    """Opens the recordings or the radio, and reads them until they end or Ctrl-C comes."""
+    """Opens the recordings or the radio, and reads them until they end or Ctrl-C comes.
 
-    def __init__(self, args: argparse.Namespace, most_antennas: int) -> None:
+    A measurement of level needs a steady gain, so it passes `may_use_agc=False`.
+    """
+
+    def __init__(
+        self, args: argparse.Namespace, most_antennas: int, may_use_agc: bool = True
+    ) -> None:
         checks.whole(
             "the number of recordings, one an antenna,", len(args.recordings), 1, most_antennas
         )
-        self.sources = _open(args)
+        self.sources = _open(args, may_use_agc)
         first = self.sources[0]
         self.name = first.name
         if not first.rate:
             raise ValueError(f"{first.name} does not say its sample rate; give it with --rate")
         self.rate: float = first.rate
         self.frequency = first.frequency
+        self.radio = first.state if isinstance(first, Radio) else None
+        # What "samples a symbol" refers to. The sender does not know of a substitute rate.
+        self.nominal_rate = args.rate if self.radio and self.radio.is_substitute else self.rate
         if any(abs((source.rate or self.rate) / self.rate - 1) > 1e-9 for source in self.sources):
             raise ValueError("the recordings have different sample rates")
 
         rows = sum(source.channels for source in self.sources)
-        self._rows = list(args.channels) if args.channels and not isinstance(first, Radio) else None
+        self._rows = list(args.channels) if args.channels and not self.radio else None
         if self._rows and max(self._rows) >= rows:
             raise ValueError(f"--channels must be below {rows}, which is how many the input has")
         self.antennas = len(self._rows) if self._rows else rows
@@ -139,39 +149,27 @@ class Input:
 
     def _merged(self) -> Generator[Chunk, None, None]:
         size = int(np.clip(self.rate / 10, 2**12, 2**17))
-        readers = [source.chunks(size) for source in self.sources]
-        held: list[Chunk | None] = [None] * len(readers)
-        while True:
-            held = [chunk or next(reader, None) for chunk, reader in zip(held, readers)]
-            present = [chunk for chunk in held if chunk]
-            if len(present) < len(held):
-                if present:
-                    warnings.warn(
-                        "the recordings differ in length; stopping with the shortest", stacklevel=1
-                    )
-                return
-            count = min(chunk.samples.shape[1] for chunk in present)
-            parts = [chunk.samples[:, :count] for chunk in present]
-            rows = parts[0] if len(parts) == 1 else np.vstack(parts)
-            after_gap = any(chunk.after_gap for chunk in present)
-            yield Chunk(rows[self._rows] if self._rows else rows, after_gap, present[0].time)
-            held = [
-                Chunk(chunk.samples[:, count:]) if chunk.samples.shape[1] > count else None
-                for chunk in present
-            ]
+        with contextlib.closing(side_by_side([each.chunks(size) for each in self.sources])) as rest:
+            for chunk in rest:
+                yield replace(chunk, samples=chunk.samples[self._rows]) if self._rows else chunk
 
 
-def _open(args: argparse.Namespace) -> list[Recording] | list[Radio]:
+def _open(args: argparse.Namespace, may_use_agc: bool) -> list[Recording] | list[Radio]:
     names = args.recordings
     if any(map(is_radio, names)):
         if len(names) > 1:
             raise ValueError("give one radio, and choose its antennas with --channels")
         if not args.rate or args.freq is None:
             raise ValueError("a radio needs --rate and --freq")
+        if args.format:
+            raise ValueError("--format is for recordings, not for radios")
         settings = RadioSettings(
-            args.rate, args.freq, args.gain, args.antenna, args.channels or (0,), args.clock_source
-        )
-        return [Radio.open(names[0], settings)]
+            args.rate, args.freq, args.gain, args.antenna, args.channels or (0,), args.clock_source,
+            may_use_agc,
+        )  # fmt: skip
+        radio = Radio(names[0], settings)
+        print(f"chanest {args.command}: {radio.name} runs {radio.state}", file=sys.stderr)
+        return [radio]
     if names.count("-") > 1:
         raise ValueError("standard input can be only one of the recordings")
     if args.gain is not None or args.antenna or args.clock_source:

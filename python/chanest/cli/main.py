@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ..chanest_python import version
+from ..io.layout import RecordingWarning
 from . import atsc, blind, companion, demo, doctor, gsm, show, sound, waveform
 from .options import join_negative_values
 from .report import NoSignal, Summary, reserved_stdout
@@ -48,8 +49,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def say(message: object) -> None:
         print(f"chanest {args.command}: {message}", file=sys.stderr)
 
+    def show_warning(message: Warning | str, category: type, *_: object, **__: object) -> None:
+        say(f"warning: {message}")
+        if issubclass(category, RecordingWarning):
+            said.append(str(message))
+
+    said: list[str] = []
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        warnings.showwarning = show_warning
         try:
             is_launcher = args.command == "companion"
             with contextlib.nullcontext() if is_launcher else reserved_stdout() as args.stdout:
@@ -58,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 except NoSignal as failure:
                     say(failure)
                     summary, status = failure.summary, NO_SIGNAL
-                _print(summary, args)
+                _print(summary, args, said)
                 return status
         except KeyboardInterrupt:
             say("interrupted")
@@ -72,8 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return BAD_CALL
 
 
-def _print(summary: Summary, args: argparse.Namespace) -> None:
-    text = summary.json() if getattr(args, "json", False) else summary.text()
+def _print(summary: Summary, args: argparse.Namespace, said: list[str]) -> None:
+    text = summary.json(said) if getattr(args, "json", False) else summary.text()
     if getattr(args, "output", None) == "-":
         sys.stderr.write(text)
     elif text:

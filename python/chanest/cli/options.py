@@ -62,7 +62,7 @@ def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], defau
     )  # fmt: skip
     add = parser.add_argument
     add("--rate", type=rate, help="samples a second, such as 6.25M, unless the file says")
-    add("--format", help="of raw samples, unless the name says: cf32, cs16, cs8 or cu8")
+    add("--format", help="unless the file says: cf32, cs16, cs8, cu8, or a SigMF datatype")
     add("--freq", type=hertz, help="the frequency that the radio is, or was, tuned to")
     add("--offset", type=hertz, help="the channel's centre within the recording, in Hz")
     add("--channels", type=channel_list, metavar="0,1", help="of the radio or the file, to use")
@@ -72,7 +72,7 @@ def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], defau
     add_range(parser)
     add_json(parser)
     add = parser.add_argument_group("radios").add_argument
-    add("--gain", type=float, help="in dB")
+    add("--gain", type=float, help="in dB; it turns AGC off (default: AGC or mid-range)")
     add("--antenna", help="the port's name, such as RX2")
     add("--clock-source", help="such as external or gpsdo")
     add("--seconds", type=float, help="stop after this much signal; Ctrl-C also ends cleanly")

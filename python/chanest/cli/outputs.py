@@ -13,6 +13,7 @@ from ..analyze.report import ChannelReport
 from ..analyze.summary import RunningSummary
 from ..chanest_python import Cir
 from ..io.cir_log import CirLog, to_records
+from ..io.units import format_hertz
 from .inputs import Input
 from .report import Stream, Summary
 
@@ -116,7 +117,11 @@ class Run:
         seconds = source.samples / source.rate
         gaps = f", {source.gaps} gaps or overflows" if source.gaps else ""
         summary.add(samples=source.samples, sample_rate=source.rate, antennas=source.antennas)
-        summary.add("input", f"{seconds:.4g} s{gaps}", seconds=seconds, overflows=source.gaps)
+        text = f"{seconds:.4g} s at {format_hertz(source.rate, 'S/s')}{gaps}"
+        summary.add("input", text, seconds=seconds, overflows=source.gaps)
+        if radio := source.radio:
+            taken = {"frequency_hz": radio.frequency, "gain_db": radio.gain}
+            summary.add(radio=taken | {"agc": radio.gain is None, "antenna": radio.antenna})
         return summary
 
     def report_channel(self, summary: Summary, title: str | None) -> ChannelReport:

@@ -6,7 +6,7 @@ import math
 import os
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -33,6 +33,11 @@ class Summary:
     def warn(self, *warnings: str) -> None:
         """What makes a figure doubtful, and what to try."""
         self._values["warnings"] += warnings
+
+    def add_hints(self, hints: list[str]) -> None:
+        """The diagnosis of a run that has a result, but nothing good in it."""
+        self.add(hints=hints)
+        self.warn(*(hint[0].lower() + hint[1:].removesuffix(".") for hint in hints))
 
     def add_channel(self, channel: ChannelReport) -> None:
         values = {key: value for key, value in asdict(channel).items() if "profile" not in key}
@@ -98,8 +103,10 @@ class Summary:
         width = max((len(label) for label, _ in lines), default=0)
         return "".join(f"{label:{width}}  {text}\n" for label, text in lines)
 
-    def json(self) -> str:
-        return json.dumps(_plain(self._values)) + "\n"
+    def json(self, said: Sequence[str] = ()) -> str:
+        """With the warnings that were `said` on standard error, which a program may not read."""
+        warnings = [*self._values["warnings"], *said]
+        return json.dumps(_plain(self._values | {"warnings": warnings})) + "\n"
 
 
 def _known(layout: str, value: float) -> str:

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..chanest_python import MAX_ANTENNAS
-from ..io.radio import is_radio
 from ..signals import presets, pulses
-from ..sound.plan import training_file
+from ..sound.plan import load_training, training_file
 from ..sound.sounder import SOUNDING_METHODS, Sounder
 from . import options
 from .diagnose import clipping, diagnose
@@ -49,12 +48,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    source = Input(args, MAX_ANTENNAS)
+    source = Input(args, MAX_ANTENNAS, may_use_agc=False)
+    passed = {name: getattr(args, name) for name in PASSED_ON}
+    if source.nominal_rate != source.rate and not args.symbol_rate:
+        passed |= _nominal_sampling(args, source.nominal_rate)
     sounder = Sounder(
         args.training, source.rate, frequency=source.frequency, antennas=source.antennas,
-        is_real=source.is_real, **{name: getattr(args, name) for name in PASSED_ON},
+        is_real=source.is_real, **passed,
     )  # fmt: skip
-    sounder.set_live(is_radio(args.recordings[0]))
+    sounder.set_live(bool(source.radio))
     also_read = training_file(args.training), args.calibration and Path(args.calibration)
     job = Run(args, source, [path for path in also_read if path])
 
@@ -64,19 +66,24 @@ def run(args: argparse.Namespace) -> Summary:
 
     job.feed(sounder, collect)
     summary = job.start_summary()
+    reach = sounder.plan.widest_offset * sounder.plan.rate
     if not job.estimates.count:
-        hints = diagnose(
-            source,
-            _advice(sounder, source),
-            sounder.offset,
-            reach=sounder.plan.widest_offset * sounder.plan.rate,
-        )
+        hints = diagnose(source, _advice(sounder, source), sounder.offset, reach=reach)
         raise NoSignal(f"the training {args.training} was not found", hints, summary)
 
     _add_transmitter(summary, sounder.status(), len(sounder.plan.senders) > 1)
     summary.warn(*clipping(source.head()))
-    job.report_channel(summary, f"Sounding with {Path(args.training).name}")
+    channel = job.report_channel(summary, f"Sounding with {Path(args.training).name}")
+    if not (channel.paths or channel.dense):
+        summary.add_hints(diagnose(source, None, sounder.offset, reach=reach))
     return summary
+
+
+def _nominal_sampling(args: argparse.Namespace, rate: float) -> dict[str, float]:
+    """For a radio that runs at another rate than the sender. A standard knows its own."""
+    sps = args.sps or 1
+    is_standard = load_training(args.training).symbol_rate
+    return {} if is_standard else {"sps": sps, "symbol_rate": rate / max(sps, 1)}
 
 
 def _advice(sounder: Sounder, source: Input) -> str:

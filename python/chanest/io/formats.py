@@ -1,7 +1,7 @@
 """How samples are laid out in bytes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,18 @@ class SampleFormat:
     is_complex: bool = True
     order: str = "<"
     half_step: bool = False  # zero lies between two codes, as on an RTL-SDR
+    spare_bits: int = 0  # at the top of each word, above full scale
 
     @property
     def size(self) -> int:
         """Bytes a sample."""
         return self.bits // 8 * (1 + self.is_complex)
+
+    @property
+    def datatype(self) -> str:
+        """As SigMF would name it."""
+        order = "" if self.bits == 8 else "_le" if self.order == "<" else "_be"
+        return f"{'c' if self.is_complex else 'r'}{self.kind}{self.bits}{order}"
 
     def values(self, data: bytes | memoryview) -> np.ndarray:
         """I and Q in turn, with full scale at 1 for integers."""
@@ -32,7 +39,7 @@ class SampleFormat:
             values = raw.astype(np.float32 if self.bits < 32 else float)
         if self.kind == "u":
             values -= 2 ** (self.bits - 1) - 0.5 * self.half_step
-        values *= 0.5 ** (self.bits - 1)
+        values *= 0.5 ** (self.bits - self.spare_bits - 1)
         return values.astype(np.float32, copy=False)
 
     def decode(self, data: bytes | memoryview, channels: int = 1) -> np.ndarray:
@@ -60,21 +67,50 @@ RAW = {
     "cu8": SampleFormat("cu8", "u", 8, half_step=True),
 }
 
-_OTHER_NAMES = {
-    "cf32": "fc32 cfile cfloat complex complex64 c64 32fc",
-    "cs16": "sc16 ci16 c16 s16 16sc 16ic complex32s",
-    "cs8": "sc8 ci8 c8 s8 8sc 8ic complex16s",
-    "cu8": "uc8 u8 8uc complex16u",
+# The endings of raw files, which are also names for --format.
+ENDINGS = {
+    "cf32": "cf32 fc32 cfile cfloat complex complex64 c64 32fc",
+    "cs16": "cs16 sc16 ci16 c16 s16 16sc 16ic complex32s",
+    "cs8": "cs8 sc8 ci8 c8 s8 8sc 8ic complex16s",
+    "cu8": "cu8 uc8 u8 8uc complex16u",
     "cf64_le": "cf64 fc64 complex128",
+    "ci32_le": "cs32 sc32 ci32 c32",
+    "cu16_le": "cu16 complex32u",
+    "cu32_le": "cu32",
     "rf32_le": "f32 rf32",
+    "rf64_le": "f64",
+    "ri32_le": "s32",
+    "ru16_le": "u16",
+    "ru32_le": "u32",
 }
+
+# Endings that do not say whether the samples are real or complex, and the other reading of each.
+OTHER_READING = {
+    "s8": "ri8", "u8": "ru8", "s16": "ri16_le", "u16": "cu16", "s32": "cs32", "u32": "cu32",
+    "f32": "cf32", "f64": "cf64",
+}  # fmt: skip
 
 
 def format_named(name: str) -> SampleFormat | None:
     """By one of the raw formats' usual names or file endings, or by a SigMF datatype."""
     key = name.lower().lstrip(".")
-    key = next((usual for usual, others in _OTHER_NAMES.items() if key in others.split()), key)
+    key = next((usual for usual, others in ENDINGS.items() if key in others.split()), key)
     return RAW.get(key) or sigmf_format(key)
+
+
+def restated(
+    own: SampleFormat, channels: int, stated: SampleFormat | None
+) -> tuple[SampleFormat, int]:
+    """A container's format and channels, given --format. It may only pair or part the values."""
+    if stated is None:
+        return own, channels
+    values = channels * (1 + own.is_complex)
+    if own.datatype[1:] != stated.datatype[1:] or (stated.is_complex and values % 2):
+        raise ValueError(
+            f"it says that it holds {own.datatype}, which cannot be read as {stated.name}; "
+            "leave out the format"
+        )
+    return replace(stated, spare_bits=own.spare_bits), values // (1 + stated.is_complex)
 
 
 def sigmf_format(datatype: str) -> SampleFormat | None:

@@ -2,11 +2,12 @@
 
 import contextlib
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .formats import SampleFormat
-from .layout import Extent, Layout, seconds_between
+from .formats import RAW, SampleFormat, restated
+from .layout import MOST_CHANNELS, Extent, Layout, seconds_between, warn, warn_unread
 
 _FIXED_BYTES = 149
 _TYPES = {0: ("i", 8), 1: ("i", 16), 2: ("i", 32), 5: ("f", 32), 6: ("f", 64)}  # gr_file_types
@@ -22,7 +23,19 @@ def is_header(head: bytes) -> bool:
     return head[:1] in (b"\x07", b"\x09") and b"rx_rate" in head[:_FIXED_BYTES]
 
 
-def read_meta(path: Path, detached: Path | None) -> Layout:
+def read_meta(path: Path, detached: Path | None, stated: SampleFormat | None) -> Layout:
+    headers, extents = _segments(path, detached)
+    first = headers[0]
+    layout, channels = _format(path, first, stated)
+    if layout.size > first["size"]:  # I and Q are items of their own, and the times count items
+        warn(f"{path} has I and Q as two items; its rate is taken to be that of the pairs")
+        extents[1:] = [each if each.after_gap else replace(each, time=None) for each in extents[1:]]
+    frequency = next((each["rx_freq"] for each in headers if "rx_freq" in each), None)
+    sidecars = (detached,) if detached else ()
+    return Layout(path, layout, extents, channels, first["rx_rate"], frequency, sidecars)
+
+
+def _segments(path: Path, detached: Path | None) -> tuple[list[dict[str, Any]], list[Extent]]:
     extents: list[Extent] = []
     headers: list[dict[str, Any]] = []
     size, offset = path.stat().st_size, 0
@@ -33,25 +46,48 @@ def read_meta(path: Path, detached: Path | None) -> Layout:
                 header = _parse(extra) | header
             start = offset if detached else file.tell()
             held = min(header["bytes"], max(size - start, 0))
-            extents.append(Extent(start, held, header["rx_time"], _breaks(headers, header)))
+            if held < header["bytes"]:
+                warn(f"{path} holds less than its header says")
+            retune = _retune(headers, header)
+            extents.append(Extent(start, held, header["rx_time"], _breaks(headers, header), retune))
             headers.append(header)
-            offset += held
+            offset = start + held
             file.seek(0 if detached else held, 1)
     if not headers:
         raise ValueError("its GNU Radio header is cut short")
     if headers[-1]["bytes"] == 0:  # the sink fills that in when it closes
-        extents[-1] = Extent(extents[-1].start, None, extents[-1].time, extents[-1].after_gap)
+        extents[-1] = replace(extents[-1], size=None)
+    else:
+        warn_unread(path, size - offset, "no GNU Radio header describes them")
+    return headers, extents
 
-    first = headers[0]
-    if first["type"] not in _TYPES:
+
+def _format(
+    path: Path, header: dict[str, Any], stated: SampleFormat | None
+) -> tuple[SampleFormat, int]:
+    """And the channels. GNU Radio has no complex integers, so the header cannot tell of them."""
+    if header["type"] not in _TYPES:
         raise ValueError(
-            f"its GNU Radio header has item type {first['type']}, which cannot be read"
+            f"its GNU Radio header has item type {header['type']}, which cannot be read"
         )
-    layout = SampleFormat("GNU Radio metadata", *_TYPES[first["type"]], bool(first["cplx"]))
-    frequency = next((each["rx_freq"] for each in headers if "rx_freq" in each), None)
-    channels = max(first["size"] // layout.size, 1)
-    sidecars = (detached,) if detached else ()
-    return Layout(path, layout, extents, channels, first["rx_rate"], frequency, sidecars)
+    own = SampleFormat("GNU Radio metadata", *_TYPES[header["type"]], bool(header["cplx"]))
+    channels = max(header["size"] // own.size, 1)
+    if channels > MOST_CHANNELS:
+        raise ValueError(f"its items are vectors of {channels}, too many to be antennas")
+    is_integer = own.kind == "i"
+    if stated and is_integer:
+        fits = header["size"] % stated.size == 0 or channels == 1
+        if stated.size == header["size"] or (stated.bits == own.bits and fits):
+            return stated, max(header["size"] // stated.size, 1)
+    if stated or own.is_complex or not is_integer:
+        return restated(own, channels, stated)
+
+    paired = RAW.get(f"cs{own.bits}") or replace(own, name="cs32", is_complex=True)
+    if channels % 2:
+        warn(f"{path} is read as real; for I and Q in turn, give --format {paired.name}")
+        return own, channels
+    warn(f"{path} is read as I and Q; for real channels, give --format {own.datatype}")
+    return paired, channels // 2
 
 
 def _parse(data: bytes) -> dict[str, Any]:
@@ -61,6 +97,8 @@ def _parse(data: bytes) -> dict[str, Any]:
         _, found, value = data.partition(b"\x02" + struct.pack(">H", len(key)) + key.encode())
         if found:
             header[key] = _value(value)
+    if not isinstance(header.get("rx_freq", 0), float | int):
+        del header["rx_freq"]
     if is_header(data) and len(data) == _FIXED_BYTES and not _is_sound(header):
         raise ValueError("its GNU Radio header is damaged")
     return header
@@ -85,6 +123,11 @@ def _is_sound(header: dict[str, Any]) -> bool:
         return in_range and counted and abs(header["rx_time"][1]) < 1e12
     except (KeyError, TypeError):
         return False
+
+
+def _retune(earlier: list[dict[str, Any]], header: dict[str, Any]) -> float | None:
+    frequency = header.get("rx_freq")
+    return frequency if earlier and frequency != earlier[-1].get("rx_freq") else None
 
 
 def _breaks(earlier: list[dict[str, Any]], header: dict[str, Any]) -> bool:

@@ -1,7 +1,11 @@
 """What a container says of the samples in it, and what every source of samples gives out."""
 
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -9,9 +13,19 @@ from .formats import SampleFormat
 
 Timestamp = tuple[int, float]  # whole seconds and their fraction, as in an rx_time tag
 
+MOST_CHANNELS = 1024  # in a file; more is a damaged header
+
 
 class RecordingWarning(UserWarning):
     """Something is odd about a recording, which is read all the same."""
+
+
+class ByteStream(Protocol):
+    def read1(self, size: int, /) -> bytes: ...
+    def seek(self, offset: int, /) -> int: ...
+
+
+Opener = Callable[[], AbstractContextManager[ByteStream]]
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,7 @@ class Extent:
     size: int | None = None  # bytes; None for all that is left
     time: Timestamp | None = None
     after_gap: bool = False  # or after a retune
+    frequency: float | None = None  # after a retune
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,7 @@ class Layout:
     rate: float | None = None
     frequency: float | None = None
     sidecars: tuple[Path, ...] = ()
+    opener: Opener | None = None  # where the extents count other bytes than the file's own
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,7 @@ class Chunk:
     samples: np.ndarray  # channels by samples, complex64
     after_gap: bool = False  # it does not follow on from the last chunk
     time: Timestamp | None = None  # of its first sample, where that is newly known
+    frequency: float | None = None  # where that is new
 
 
 def later(time: Timestamp, seconds: float) -> Timestamp:
@@ -49,3 +66,12 @@ def later(time: Timestamp, seconds: float) -> Timestamp:
 
 def seconds_between(earlier: Timestamp, time: Timestamp) -> float:
     return (time[0] - earlier[0]) + (time[1] - earlier[1])
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RecordingWarning, stacklevel=3)
+
+
+def warn_unread(path: Path, count: int, why: str) -> None:
+    if count > 0:
+        warn(f"{count} bytes of {path} were left unread: {why}")

@@ -1,14 +1,21 @@
-"""SigMF recordings: a pair of files, by either's name, or an archive."""
+"""SigMF recordings: a pair of files, by either's name; an archive; or a collection of them."""
 
 import json
-import re
-import tarfile
-from datetime import datetime, timezone
+import posixpath
+import reprlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .formats import sigmf_format
-from .layout import Extent, Layout, Timestamp, seconds_between
+from . import archives
+from .archives import Member
+from .formats import SampleFormat, restated, sigmf_format
+from .layout import MOST_CHANNELS, Layout
+from .sigmf_captures import extents_of, frequency_of, number
+
+ARCHIVES = ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"
+LEAST_RATE = 1e-3  # samples a second; slower would overflow a time
+MOST_DESCRIPTION_BYTES = 2**25  # about 100,000 annotations; parsing can take 30 times that memory
 
 
 def sibling(path: Path, ending: str) -> Path | None:
@@ -19,35 +26,59 @@ def sibling(path: Path, ending: str) -> Path | None:
     )
 
 
-def read_pair(path: Path) -> Layout:
+def read_pair(path: Path, stated: SampleFormat | None, rate: float | None) -> Layout:
+    """`rate` stands in for a description that has none, to tell gaps from its times."""
     meta = path if path.suffix.lower() == ".sigmf-meta" else sibling(path, ".sigmf-meta")
     if meta is None:
         raise ValueError("its .sigmf-meta file is missing; --format and --rate can stand in for it")
-    description = _parse(meta.read_bytes())
-    named = description["global"].get("core:dataset")
-    data = meta.with_name(Path(named).name) if named else sibling(path, ".sigmf-data")
+    description = _parse(Member.of_file(meta), "global")
+    named = _dataset(description)
+    data = meta.with_name(named) if named else sibling(path, ".sigmf-data")
     if path.suffix.lower() == ".sigmf-data":
         data = path
     if data is None:
         raise ValueError("its .sigmf-data file is missing")
-    return _layout(description, data, 0, data.stat().st_size, (meta,))
+    return replace(_layout(description, data, Member.of_file(data), stated, rate), sidecars=(meta,))
 
 
-def read_archive(path: Path) -> Layout:
-    """The samples are read in place, since a SigMF archive is a tar file with no compression."""
-    try:
-        with tarfile.open(path, "r:") as archive:
-            members = {member.name: member for member in archive if member.isfile()}
-            stems = [name.removesuffix("-meta") for name in members if name.endswith(".sigmf-meta")]
-            if len(stems) != 1 or f"{stems[0]}-data" not in members:
-                raise ValueError(
-                    f"the archive holds {len(stems)} recordings; unpack it and name one"
-                )
-            meta = archive.extractfile(members[f"{stems[0]}-meta"])
-            data = members[f"{stems[0]}-data"]
-            return _layout(_parse(meta.read() if meta else b""), path, data.offset_data, data.size)
-    except tarfile.TarError as error:
-        raise ValueError(f"it is not a plain tar archive, as SigMF needs ({error})") from None
+def read_collection(path: Path, stated: SampleFormat | None, rate: float | None) -> list[Layout]:
+    layouts = []
+    for name in _streams(Member.of_file(path)):
+        try:
+            layout = read_pair(path.with_name(f"{name}.sigmf-meta"), stated, rate)
+        except (ValueError, FileNotFoundError) as error:
+            raise ValueError(f"its recording {name} cannot be read: {error}") from None
+        layouts.append(replace(layout, sidecars=(*layout.sidecars, path)))
+    return layouts
+
+
+def read_archive(path: Path, stated: SampleFormat | None, rate: float | None) -> list[Layout]:
+    """Its one recording, or those of its collection."""
+    members = {
+        name: member
+        for name, member in archives.members(path).items()
+        if not posixpath.basename(name).startswith("._")  # which macOS adds
+    }
+    metas = [name for name in members if name.endswith(".sigmf-meta")]
+    collections = [name for name in members if name.endswith(".sigmf-collection")]
+    if collections:
+        by_stem = {posixpath.basename(name).removesuffix(".sigmf-meta"): name for name in metas}
+        streams = _streams(members[collections[0]])
+        if missing := set(streams) - set(by_stem):
+            raise ValueError(f"the archive lacks {min(missing)}, which its collection lists")
+        metas = [by_stem[name] for name in streams]
+    elif len(metas) != 1:
+        raise ValueError(f"the archive holds {len(metas)} recordings; unpack it and name one")
+
+    layouts = []
+    for meta in metas:
+        description = _parse(members[meta], "global")
+        named = _dataset(description)
+        data = posixpath.join(posixpath.dirname(meta), named) if named else f"{meta[:-4]}data"
+        if data not in members:
+            raise ValueError(f"the archive lacks {data}")
+        layouts.append(_layout(description, path, members[data], stated, rate))
+    return layouts
 
 
 def write_pair(path: Path, data: bytes, datatype: str, rate: float, channels: int = 1) -> Path:
@@ -64,71 +95,68 @@ def write_pair(path: Path, data: bytes, datatype: str, rate: float, channels: in
     return path.with_suffix(".sigmf-meta")
 
 
-def _parse(text: bytes) -> dict[str, Any]:
+def _parse(member: Member, section: str) -> dict[str, Any]:
+    if member.size > MOST_DESCRIPTION_BYTES:
+        raise ValueError(
+            f"its SigMF description has {member.size} bytes; the most is {MOST_DESCRIPTION_BYTES}"
+        )
+    text = member.read()
     try:
         description = json.loads(text)
     except ValueError as error:
         raise ValueError(f"its SigMF description is not JSON: {error}") from None
-    if not isinstance(description, dict) or not isinstance(description.get("global"), dict):
-        raise ValueError('its SigMF description has no "global" object')
+    except RecursionError:
+        raise ValueError("its SigMF description is nested too deeply") from None
+    if not isinstance(description, dict) or not isinstance(description.get(section), dict):
+        raise ValueError(f'its SigMF description has no "{section}" object')
     return description
 
 
+def _file_name(name: object, key: str) -> str:
+    """Only ever of a file beside the description."""
+    if not isinstance(name, str) or not 0 < len(Path(name).name) < 256 or "\0" in name:
+        raise ValueError(f"{key} cannot be {reprlib.repr(name)}")
+    return Path(name).name
+
+
+def _dataset(description: dict[str, Any]) -> str | None:
+    name = description["global"].get("core:dataset")
+    return _file_name(name, "core:dataset") if name else None
+
+
+def _streams(collection: Member) -> list[str]:
+    """The names of its recordings. Each is in an object, or first in a list."""
+    streams = _parse(collection, "collection")["collection"].get("core:streams")
+    if not isinstance(streams, list) or not 0 < len(streams) <= MOST_CHANNELS:
+        raise ValueError(f"core:streams must list from 1 to {MOST_CHANNELS} recordings")
+    firsts = [each[0] if isinstance(each, list) and each else each for each in streams]
+    names = [each.get("name") if isinstance(each, dict) else each for each in firsts]
+    return [_file_name(name, "a stream's name").removesuffix(".sigmf-meta") for name in names]
+
+
 def _layout(
-    description: dict[str, Any], path: Path, start: int, size: int, sidecars: tuple[Path, ...] = ()
+    description: dict[str, Any],
+    path: Path,
+    data: Member,
+    stated: SampleFormat | None,
+    given_rate: float | None,
 ) -> Layout:
     header = description["global"]
-    if not (layout := sigmf_format(str(header.get("core:datatype")))):
-        raise ValueError(
-            f"core:datatype is {header.get('core:datatype')!r}, which SigMF does not have"
-        )
+    datatype = header.get("core:datatype")
+    if not (own := isinstance(datatype, str) and sigmf_format(datatype)):
+        raise ValueError(f"core:datatype is {reprlib.repr(datatype)}, which SigMF does not have")
     captures = description.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(each, dict) for each in captures):
         raise ValueError('"captures" is not a list of objects')
-    channels = int(_number(header, "core:num_channels", 1, least=1))
-    rate = _number(header, "core:sample_rate", 0) or None
-    firsts = [int(_number(capture, "core:sample_start", 0)) for capture in captures]
-    if firsts != sorted(firsts):
-        raise ValueError("its captures are not in the order of their core:sample_start")
-    firsts[0] = min(firsts[0], int(_number(header, "core:offset", 0)))
-    end = start + size - int(_number(header, "core:trailing_bytes", 0))
+    channels = int(number(header, "core:num_channels", 1, least=1))
+    if channels > MOST_CHANNELS:
+        raise ValueError(f"core:num_channels is {channels}; the most is {MOST_CHANNELS}")
+    rate = number(header, "core:sample_rate", 0) or None
+    if rate and rate < LEAST_RATE:
+        raise ValueError(f"core:sample_rate cannot be {rate}")
 
-    extents: list[Extent] = []
-    for index, capture in enumerate(captures):
-        start = min(start + int(_number(capture, "core:header_bytes", 0)), max(end, 0))
-        length = max(end - start, 0)
-        if index + 1 < len(captures):
-            length = min(length, (firsts[index + 1] - firsts[index]) * channels * layout.size)
-        time, broken = _timestamp(capture.get("core:datetime")), False
-        if index:
-            before, count = captures[index - 1], firsts[index] - firsts[index - 1]
-            broken = capture.get("core:frequency") != before.get("core:frequency")
-            if "core:global_index" in capture:
-                expected = _number(before, "core:global_index", firsts[index - 1]) + count
-                broken |= _number(capture, "core:global_index", 0) != expected
-            elif time and extents[-1].time and rate:
-                broken |= abs(seconds_between(extents[-1].time, time) - count / rate) > 1e-3
-        extents.append(Extent(start, length, time, broken))
-        start += length
-    frequency = _number(captures[0], "core:frequency", 0, least=-1e15) or None
-    return Layout(path, layout, extents, channels, rate, frequency, sidecars)
-
-
-def _number(entries: dict[str, Any], key: str, default: float, least: float = 0) -> float:
-    value = entries.get(key, default)
-    try:
-        if least <= float(value) < 1e19:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"{key} cannot be {value!r}")
-
-
-def _timestamp(text: object) -> Timestamp | None:
-    if not (match := re.fullmatch(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(\.\d+)?Z", str(text))):
-        return None
-    try:
-        whole = datetime.fromisoformat(match[1]).replace(tzinfo=timezone.utc).timestamp()
-    except ValueError:
-        return None
-    return (int(whole), float(match[2] or 0)) if whole >= 0 else None
+    size = max(data.size - int(number(header, "core:trailing_bytes", 0)), 0)
+    offset, span = int(number(header, "core:offset", 0)), range(data.start, data.start + size)
+    extents = extents_of(captures, offset, span, channels * own.size, rate or given_rate)
+    layout, channels = restated(own, channels, stated)
+    return Layout(path, layout, extents, channels, rate, frequency_of(captures[0]), (), data.opener)

@@ -8,12 +8,12 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
-from .layout import Chunk, later
+from .layout import Chunk
 from .recording import Recording
 
 
 class recording_source(gr.sync_block):
-    """One complex stream for each channel of a recording, tagged as a USRP's would be.
+    """One complex stream for each channel of a recording, tagged as a radio's would be.
 
     Args:
         repeat: start again at the end, as after a gap.
@@ -44,7 +44,8 @@ class recording_source(gr.sync_block):
         yield from self.recording.chunks()
         while repeat and self.recording.length:
             for index, chunk in enumerate(self.recording.chunks()):
-                yield Chunk(chunk.samples, chunk.after_gap or index == 0, chunk.time)
+                frequency = chunk.frequency if index else self.recording.frequency
+                yield Chunk(chunk.samples, chunk.after_gap or index == 0, chunk.time, frequency)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self._waiting.size == 0:
@@ -62,13 +63,15 @@ class recording_source(gr.sync_block):
 
     def _tags(self, chunk: Chunk) -> dict[str, object]:
         written, rate = self.nitems_written(0), self.recording.rate
-        tags = {}
-        if written == 0:
-            known = {"rx_rate": rate, "rx_freq": self.recording.frequency}
-            tags = {key: pmt.from_double(value) for key, value in known.items() if value}
-        if chunk.time or chunk.after_gap:
-            # A gap of unknown length is given as a second, since a time is how gaps are told.
-            self._gaps += chunk.after_gap
-            whole, fraction = chunk.time or later((self._gaps, 0), written / (rate or 1))
+        starts = written == 0
+        known = {
+            "rx_rate": rate if starts or chunk.after_gap else None,
+            "rx_freq": self.recording.frequency if starts else chunk.frequency,
+        }
+        tags = {key: pmt.from_double(value) for key, value in known.items() if value}
+        self._gaps += chunk.after_gap
+        # With no rate to repeat, only a time can tell of a gap. It is given as a second.
+        if chunk.time or (chunk.after_gap and not rate):
+            whole, fraction = chunk.time or (self._gaps + written, 0.0)
             tags["rx_time"] = pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
         return tags

@@ -1,4 +1,4 @@
-"""Training sequences from files: .npy, raw samples, or text as people and spreadsheets save it."""
+"""Training sequences from files: arrays, raw samples, or text as people and programs save it."""
 
 import codecs
 import re
@@ -9,7 +9,9 @@ import numpy as np
 
 from .. import checks
 from ..chanest_python import MAX_TRAINING
+from . import arrays
 from .formats import RAW, format_named
+from .raw import warn_if_ambiguous
 
 _MOST_BYTES = 256 * MAX_TRAINING
 _MARKS = {
@@ -25,28 +27,32 @@ _IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?\s*[ij]\b
 
 def read_training(path: str | PathLike[str]) -> np.ndarray:
     """The symbols in a file. Two columns are I and Q; nothing but 0 and 1 stands for -1 and 1."""
-    path = Path(path)
-    with path.open("rb") as file:
-        data = file.read(_MOST_BYTES + 1)
     try:
-        if len(data) > _MOST_BYTES:
-            raise ValueError(f"it is too large: a training has at most {MAX_TRAINING} symbols")
-        symbols = checks.signal("the training", _symbols(_table(path, data)))
+        symbols = checks.signal("the training", _symbols(_table(*arrays.split_name(Path(path)))))
         checks.whole("the training's length", len(symbols), 1, MAX_TRAINING)
     except (ValueError, EOFError) as error:
         raise ValueError(f"{path}: {error}") from None
     return symbols
 
 
-def _table(path: Path, data: bytes) -> np.ndarray:
-    if data.startswith(b"\x93NUMPY"):
-        return checks.numeric("the training", np.load(path), (1, 2))
+def _table(path: Path, variable: str | None) -> np.ndarray:
+    with path.open("rb") as file:
+        data = file.read(_MOST_BYTES + 1)
+    too_large = f"it is too large: a training has at most {MAX_TRAINING} symbols"
+    if arrays.holds_arrays(path, data):
+        table = arrays.load(path, variable).values
+        if table.size > 3 * MAX_TRAINING:
+            raise ValueError(too_large)
+        return checks.numeric("the training", table, (1, 2))
+    if len(data) > _MOST_BYTES:
+        raise ValueError(too_large)
     layout = format_named(path.suffix)
     if not layout and (text := _text(data)) is not None:
         return _parse(text)
     layout = layout or RAW["cf32"]
     if len(data) % layout.size:
         raise ValueError(f"it is neither text nor a whole number of {layout.name} samples")
+    warn_if_ambiguous(path, layout)
     return layout.decode(data)[0]
 
 

@@ -11,6 +11,7 @@ from .. import checks
 from ..chanest_python import MAX_SPS, MAX_TAPS
 from ..estimate.band import ROLLOFF, TrainingBand, training_band
 from ..estimate.model import MAX_MATRIX, Model
+from ..io.arrays import split_name
 from ..io.training_file import read_training
 from ..io.units import format_hertz
 from ..signals.presets import Preset, preset
@@ -90,7 +91,7 @@ def training_file(training: Training) -> Path | None:
     """The file, if that is what is meant and not a name."""
     if not isinstance(training, str | PathLike):
         return None
-    path = Path(training)
+    path, _ = split_name(Path(training))
     has_ending = bool(path.suffix) and not path.suffix[1:].isdigit()  # as chirp500:0.5 has not
     return path if path.is_file() or has_ending or len(path.parts) > 1 else None
 
@@ -98,10 +99,9 @@ def training_file(training: Training) -> Path | None:
 def load_training(training: Training) -> Preset:
     if isinstance(training, Preset):
         return training
-    if path := training_file(training):
-        return Preset.of(read_training(path))
     if isinstance(training, str | PathLike):
-        return preset(str(training))
+        is_file = training_file(training)
+        return Preset.of(read_training(training)) if is_file else preset(str(training))
     return Preset.of(checks.signal("training", training, (1, 2)))
 
 

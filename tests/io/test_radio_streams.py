@@ -1,0 +1,173 @@
+"""Overflows, rates and the backlog. A replayed stream with a driver's tags stands for a radio."""
+
+import json
+
+import flow
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, chanest, filter, gr
+from gnuradio.chanest.atsc import simulate as atsc
+from gnuradio.chanest.cli.main import main
+from gnuradio.chanest.gsm import simulate as gsm
+from gnuradio.chanest.io import backlog, radio
+from gnuradio.chanest.io.layout import Chunk
+from gnuradio.chanest.io.radio_drivers import RadioState
+from gnuradio.chanest.messages import CirConsumer
+from signals import framed, noise
+
+PN = chanest.m_sequence(127)
+
+
+def soapy_tags(offset, rate=1e6, frequency=9e8):
+    values = {"rx_rate": rate, "rx_freq": frequency}
+    return [flow.tag(offset, key, pmt.from_double(value)) for key, value in values.items()]
+
+
+@pytest.fixture
+def on_air(monkeypatch, capfd):
+    def on_air(samples, tags, *arguments, state=RadioState(1e6, 9e8, 12, "RX")):  # noqa: B008
+        replay = blocks.vector_source_c(samples + 0j, False, 1, tags)
+        monkeypatch.setattr(radio, "soapy_source", lambda args, settings: (replay, state))
+        command, *options = map(str, arguments)
+        call = [command, "soapy:replay", "--rate", "1M", "--freq", "900M", "--json", *options]
+        assert main(call) == 0
+        out, err = capfd.readouterr()
+        return json.loads(out), err
+
+    return on_air
+
+
+def test_overflows_are_counted_and_estimates_timed(on_air, tmp_path, rng):
+    stream, starts = framed(rng, PN, 30)
+    lost = np.s_[starts[10] + 50 : starts[12] - 100]
+    times = {0: 100.25, 2000: 100.252, lost.start: 100.25 + lost.stop / 1e6}
+    tags = [each for at in times for each in (flow.time_tag(at, times[at]), *soapy_tags(at))]
+    options = "--training", "pn127", "--cir", tmp_path / "c.npy"
+    summary, said = on_air(np.delete(stream, lost), tags, "sound", *options)
+    assert summary["overflows"] == 1
+    assert "runs 1 MS/s at 900.000000 MHz, gain 12 dB, antenna RX" in said
+    assert summary["radio"] == {"frequency_hz": 9e8, "gain_db": 12, "agc": False, "antenna": "RX"}
+    records = np.load(tmp_path / "c.npy")
+    np.testing.assert_allclose(
+        records["time_seconds"] + records["time_fraction"],
+        100.25 + np.delete(starts, [10, 11]) / 1e6,
+        rtol=0,
+        atol=1e-9,
+    )
+
+
+def test_gsm_frame_numbers_stay_right_after_an_overflow_with_no_time(on_air):
+    samples = gsm.receive(gsm.modulate(gsm.carrier_bits(60)), "tu", 25)[0]
+    whole, _ = on_air(samples, soapy_tags(0), "gsm")
+    cut = np.delete(samples, np.s_[100_000 : 100_000 + round(3 * 60e3 / 13)])  # three frames
+    tags = [*soapy_tags(0), *soapy_tags(100_000)]
+    summary, _ = on_air(cut, tags, "gsm")
+    assert (whole["overflows"], summary["overflows"]) == (0, 1)
+    assert summary["last_frame"] == whole["last_frame"]
+
+    receiver = chanest.gsm_receiver(1e6)
+    flow.run(receiver, cut, tags=tags)
+    assert (receiver.gaps(), receiver.status()["frame"]) == (1, whole["last_frame"])
+
+
+def test_a_substitute_rate_does_not_change_the_senders_symbol_rate(on_air, rng):
+    sent = np.tile(chanest.sounding_waveform(PN, 5), 60)  # at 500 kBd, sampled at 2.5 MS/s
+    samples = sent + 0.5 * np.roll(sent, 25) + noise(rng, len(sent), 1e-3)
+    state = RadioState(2.5e6, 9e8, 12, "RX", is_substitute=True)
+    summary, _ = on_air(samples, [], "sound", "--training", "pn127", "--sps", 2, state=state)
+    first, second = summary["paths"]
+    assert second["delay_us"] - first["delay_us"] == pytest.approx(10, abs=0.1)
+    assert any("does not offer 1 MS/s" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("later", "gaps", "timed"),
+    [
+        (soapy_tags(3000), 1, False),
+        (soapy_tags(3000, frequency=8e8), 0, False),
+        (soapy_tags(3000, rate=2e6), 0, False),
+        ([*soapy_tags(3000), flow.time_tag(3000, 5.003)], 0, True),
+        ([*soapy_tags(3000), flow.time_tag(3000, 6)], 1, True),
+    ],
+    ids=["overflow", "retune", "new rate", "time follows on", "time jumps"],
+)
+def test_blocks_tell_an_overflow_from_a_retune(rng, later, gaps, timed):
+    sink = chanest.delta_correlator_sink(PN, 1e6)
+    tags = [flow.time_tag(0, 5), *soapy_tags(0), *later]
+    found = flow.run(sink, framed(rng, PN, 20)[0] + 0j, tags=tags, ports=["cir"]).estimates
+    assert sink.gaps() == gaps
+    assert found[0].time and bool(found[-1].time) == timed
+
+
+class UntimedRadio(gr.sync_block):
+    def __init__(self):
+        gr.sync_block.__init__(self, "source", None, [np.complex64])
+        self.set_output_multiple(len(PN))
+
+    def work(self, input_items, output_items):
+        if self.nitems_written(0) == 0:
+            for tag in soapy_tags(0):
+                self.add_item_tag(0, tag)
+        output_items[0][:] = np.resize(PN, len(output_items[0]))
+        return len(output_items[0])
+
+
+class HeldConsumer(CirConsumer):
+    """It takes nothing until the sender has dropped a message."""
+
+    def handle(self, estimate):
+        flow.wait_until(self.sender.dropped_messages, 20)
+
+
+def test_a_source_with_no_time_is_live():
+    graph, source, sink = gr.top_block(), UntimedRadio(), chanest.delta_correlator_sink(PN, 1e6)
+    consumer = HeldConsumer("held")
+    consumer.sender = sink
+    graph.connect(source, blocks.head(8, 2000 * len(PN)), sink)
+    graph.msg_connect(sink, "cir", consumer, "cir")
+    graph.run()
+    assert sink.dropped_messages() > 0
+
+
+@pytest.mark.parametrize(
+    ("make", "decimation", "is_wrong"),
+    [
+        (lambda: chanest.gsm_receiver(1e6), 1, True),
+        (lambda: chanest.gsm_receiver(1e6), 2, False),
+        (lambda: chanest.gsm_receiver(2e6), 2, True),
+        (lambda: chanest.channel_sounder("pn127", 1e6), 1, True),
+        (lambda: chanest.channel_sounder("pn127", 2e6), 1, False),
+        (lambda: chanest.delta_correlator_sink(PN), 1, False),
+    ],
+)
+def test_blocks_say_when_rx_rate_is_not_their_rate(capfd, make, decimation, is_wrong):
+    graph, block = gr.top_block(), make()
+    source = blocks.vector_source_c([1] * 999, False, 1, soapy_tags(0, 2e6))
+    graph.connect(source, filter.fir_filter_ccf(decimation, [1]), block)
+    graph.run()
+    assert block.tagged_rate() == 2e6 / decimation
+    assert ("rx_rate tags make it" in "".join(capfd.readouterr())) == is_wrong
+
+
+def test_at_half_of_real_time_nine_tenths_of_what_the_cpu_allows_comes_out():
+    """With a quarter of the real backlog, whose gaps cost four times as much."""
+    size, rate = 2**15, 6.25e6
+    air = atsc.receive(atsc.transmit(atsc.numbered_packets(54)), "brazil-a", 25)
+    waiting, receiver = backlog.Backlog(backlog.MOST_SAMPLES // 4), chanest.AtscReceiver(rate)
+    sent, position, marks = 0, 0, []
+    while len(marks) < 3:
+        for _ in range(2):  # the chunks carry their number; the samples are looked up below
+            waiting.put(Chunk(np.broadcast_to(sent, (1, size))))
+            sent += 1
+        chunk = waiting.take(0)
+        if chunk.after_gap:
+            receiver.flush()
+            marks.append((sent // 2 * size, receiver.status()["packets_good"]))
+            position = chunk.samples[0, 0] * size % round(rate * 0.0242)
+        if marks:
+            receiver.push(air[:, position : position + size])
+            position += size
+            assert position <= air.shape[1]
+    samples, packets = np.subtract(marks[-1], marks[0])
+    assert packets > 0.9 * samples / rate * 312 / 0.0242
