@@ -3,6 +3,7 @@
       - chanest_channel_sounder
       - chanest_sounding_source
   - Find:
+      - chanest_training_tuner
       - chanest_delta_correlator_sink
       - chanest_delta_corr_est
   - Estimate:

@@ -128,6 +128,6 @@ documentation: |-
   Precursors and Postcursors are in symbols; together they must be fewer than the training has.
   A corr_start tag lies on the sample before the training, as GNU Radio puts it; any other key
   lies on its first sample. Delay the other antennas by as much as the correlator delays the
-  first: the training's length in samples.
+  first: the training's length in samples. ATSC's and GSM's presets expect a Training Tuner's output.
 
 file_format: 1

@@ -40,10 +40,27 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+  - id: threshold_method
+    label: Threshold Is
+    dtype: enum
+    default: None
+    options: [None, '"absolute"', '"dynamic"']
+    option_labels: [A false-alarm probability, Absolute, Dynamic]
   - id: threshold
     label: False-Alarm Probability
     dtype: real
     default: 1e-9
+    hide: ${ 'none' if threshold_method == 'None' else 'all' }
+  - id: stock_threshold
+    label: Threshold
+    dtype: real
+    default: '0.9'
+    hide: ${ 'all' if threshold_method == 'None' else 'none' }
+  - id: max_offset
+    label: Max Offset (of Symbol Rate)
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if type == 'float' else 'none' if max_offset else 'part' }
   - id: delta
     label: Delta
     dtype: real
@@ -75,24 +92,33 @@ asserts:
   - ${ mark_delay >= 0 }
   - ${ delta >= 0 }
   - ${ 0 < threshold <= 0.1 }
+  - ${ stock_threshold > 0 }
+  - ${ 0 <= max_offset <= 0.5 }
 
 templates:
   imports: from gnuradio import chanest
   make: |-
     chanest.delta_corr_est(
         ${ training if preset == 'custom' else "chanest.preset('%s').common" % preset },
-        ${sps}, ${mark_delay}, ${threshold}, modulated=${modulated if preset == 'custom' else False},
+        ${sps}, ${mark_delay}, ${threshold if threshold_method == 'None' else stock_threshold},
+        ${threshold_method}, max_offset=${max_offset if type == 'complex' else 0},
+        modulated=${modulated if preset == 'custom' else False},
         delta=${delta}, relative=${relative}, dtype=${type})
   callbacks:
     - set_delta(${delta})
-    - set_threshold(${threshold})
+    - set_threshold(${threshold if threshold_method == 'None' else stock_threshold})
+    - set_symbols(${ training if preset == 'custom' else "chanest.preset('%s').common" % preset })
     - set_mark_delay(${mark_delay})
 
 documentation: |-
   Takes the place of Correlation Estimator: it delays the stream by the training's length, and
   adds the tags corr_start, corr_est, phase_est, time_est and amp_est.
 
-  Its threshold is the chance that one sample of noise or data is tagged, at any level. To use
-  the symbols that Correlation Estimator had, choose Custom and Modulated.
+  By default the threshold is the chance that one sample of noise or data is tagged, at any level.
+  Absolute and Dynamic mean what they do to Correlation Estimator. To use the symbols that it had,
+  choose Custom and Modulated.
+
+  With a Max Offset, each burst may have its own carrier, and a freq_est tag gives it in radians
+  a sample. On a radio's ATSC or GSM samples, put a Training Tuner first.
 
 file_format: 1

@@ -97,4 +97,7 @@ documentation: |-
   block independent of level; 0.8 is a good value, and 0 gives the plain signed correlator. The
   False-Alarm Probability is for each sample of noise or data.
 
+  On a radio's ATSC or GSM samples, put a Training Tuner first, and give its rate and samples per
+  symbol here. GSM's short training needs a probability of about 1e-6.
+
 file_format: 1

@@ -91,3 +91,13 @@ def window(samples, start, length, phase, carrier, dc, dc_frequency, fold):
     cut *= np.exp(-2j * np.pi * (phase + carrier * (n - start)))
     rising = (np.arange(length) + 0.5) / length
     return rising * cut[:length] + (1 - rising) * cut[length:] if fold else cut
+
+
+def evidence(window, training):
+    """The second look's exponent D K(x), for a training of independent symbols."""
+    correlation = np.vdot(training, window)
+    terms = training.conj() * (window - correlation / np.vdot(training, training) * training)
+    along = np.sum((terms * np.exp(-1j * np.angle(correlation))).real ** 2)
+    t2 = abs(correlation) ** 2 / max(along, np.sum(abs(terms) ** 2) / 2)
+    x = np.sqrt(t2 / (t2 + len(training)))
+    return len(training) * ((1 + x) * np.log1p(x) + (1 - x) * np.log1p(-x)) / 2

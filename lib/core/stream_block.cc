@@ -40,7 +40,7 @@ std::optional<timestamp> time_in(const pmt::pmt_t& value)
 //! What a source says of one sample. A value that it does not give is null.
 struct stream_block::source_tags {
     int64_t sample;
-    pmt::pmt_t time, rate, frequency;
+    pmt::pmt_t time, rate, frequency, rate_sender;
 
     void add(const gr::tag_t& tag)
     {
@@ -48,10 +48,12 @@ struct stream_block::source_tags {
                                 frequency_key = pmt::mp("rx_freq");
         if (pmt::eq(tag.key, time_key))
             time = tag.value;
-        else if (pmt::eq(tag.key, rate_key))
-            rate = tag.value;
-        else if (pmt::eq(tag.key, frequency_key))
+        if (pmt::eq(tag.key, frequency_key))
             frequency = tag.value;
+        if (pmt::eq(tag.key, rate_key)) {
+            rate = tag.value;
+            rate_sender = tag.srcid;
+        }
     }
 };
 
@@ -145,7 +147,7 @@ void stream_block::feed(gr_vector_const_void_star in, size_t count)
     for (gr::tag_t& tag : tags)
         tag.offset += start - first;
     for (auto tag = tags.begin(); tag != tags.end();) {
-        source_tags here{int64_t(tag->offset), {}, {}, {}};
+        source_tags here{int64_t(tag->offset), {}, {}, {}, {}};
         for (; tag != tags.end() && int64_t(tag->offset) == here.sample; ++tag) {
             here.add(*tag);
             run_tags.push_back(*tag);
@@ -165,6 +167,8 @@ bool stream_block::is_gap(const source_tags& tags) const
 {
     if (!tags.time) // gr-soapy repeats rx_rate after an overflow, and after a retune
         return tags.rate && pmt::equal(tags.rate, d_source_rate) && !is_retune(tags);
+    if (tags.rate && pmt::is_null(d_source_rate) && !d_time) // the first tags, behind a delay
+        return false;
     const auto stated = time_in(tags.time), counted = time_of(tags.sample);
     if (!stated || !counted)
         return true;
@@ -190,18 +194,19 @@ void stream_block::remember(const source_tags& tags)
     if (tags.rate && !pmt::equal(tags.rate, d_source_rate)) {
         d_source_rate = tags.rate;
         if (pmt::is_real(tags.rate) || pmt::is_integer(tags.rate))
-            check_rate(pmt::to_double(tags.rate));
+            check_rate(pmt::to_double(tags.rate), tags.rate_sender);
     }
     if ((time || tags.rate) && !d_live)
         d_live = !source_is_stored();
 }
 
 // GNU Radio's resamplers pass rx_rate on as it is.
-void stream_block::check_rate(double source_rate)
+void stream_block::check_rate(double source_rate, const pmt::pmt_t& sender)
 {
     double scaled = source_rate;
-    for (const gr::block_sptr& block : upstream())
-        scaled *= block->detail() && block->detail()->ninputs() > 0 ? block->relative_rate() : 1;
+    const std::vector<gr::block_sptr> blocks = upstream();
+    for (size_t i = 0; i + 1 < blocks.size() && !pmt::eq(blocks[i]->alias_pmt(), sender); i++)
+        scaled *= blocks[i]->relative_rate();
     d_tagged_rate = scaled;
     const bool counts_samples = d_sample_rate == 0 || d_sample_rate == 1;
     if (!counts_samples && std::abs(scaled - d_sample_rate) > rate_tolerance * d_sample_rate)

@@ -2,14 +2,14 @@
 
 #include <gnuradio/block_detail.h>
 
+#include "core/numbers.h"
 #include "core/require.h"
+#include "correlate/reach.h"
 
 namespace gr::chanest
 {
 namespace
 {
-
-constexpr int climb = 4; // samples by which the plain correlation's peak may differ
 
 gr::io_signature::sptr streams(int most, const kernel::detector_settings& settings)
 {
@@ -26,14 +26,21 @@ delta_corr_est::sptr delta_corr_est::make(const kernel::detector_settings& setti
 delta_corr_est::delta_corr_est(const kernel::detector_settings& settings, int mark_delay)
     : stream_block("delta_corr_est", streams(1, settings), streams(2, settings), 0),
       d_detector(settings),
-      d_training(settings.training),
-      d_sps(settings.sps),
-      d_parts(1 + settings.complex_samples),
-      d_delay(d_training.size() * d_sps)
+      d_parts(1 + settings.complex_samples)
 {
+    adopt_detector();
     set_mark_delay(mark_delay);
-    d_samples.append_zeros(d_delay * d_parts);
-    d_detector.observer = [this](auto... sums) { store_sums(sums...); };
+}
+
+void delta_corr_est::adopt_detector()
+{
+    d_length = d_detector.settings().training.size() * d_detector.settings().sps;
+    if (position() == 0) {
+        d_delay = d_length;
+        d_samples.restart(0);
+        d_samples.append_zeros(d_delay * d_parts);
+    }
+    warn_if_out_of_reach(d_detector, *d_logger);
 }
 
 void delta_corr_est::set_delta(float delta)
@@ -42,23 +49,68 @@ void delta_corr_est::set_delta(float delta)
     d_detector.set_delta(delta);
 }
 
-void delta_corr_est::set_threshold(double false_alarm)
+double delta_corr_est::threshold()
 {
     gr::thread::scoped_lock lock(d_setlock);
-    d_detector.set_false_alarm(false_alarm);
+    const kernel::detector_settings& settings = d_detector.settings();
+    if (settings.rule == kernel::threshold_rule::false_alarm)
+        return settings.false_alarm;
+    const double peak = energy(settings.training.data(), settings.training.size());
+    return settings.threshold *
+           (settings.rule == kernel::threshold_rule::absolute ? peak * peak : 1);
+}
+
+void delta_corr_est::set_threshold(double threshold)
+{
+    gr::thread::scoped_lock lock(d_setlock);
+    d_detector.set_threshold(threshold);
+    warn_if_out_of_reach(d_detector, *d_logger);
+}
+
+int delta_corr_est::mark_delay()
+{
+    gr::thread::scoped_lock lock(d_setlock);
+    return std::min(d_mark_delay, d_length);
 }
 
 void delta_corr_est::set_mark_delay(int mark_delay)
 {
     gr::thread::scoped_lock lock(d_setlock);
-    d_mark_delay = in_range("mark_delay", mark_delay, 0, d_delay);
+    const bool is_stock = d_detector.settings().rule != kernel::threshold_rule::false_alarm;
+    if (is_stock && mark_delay >= d_length) { // corr_est_cc does not refuse it either
+        d_logger->warn("mark_delay {} lies beyond the symbols; using {}", mark_delay, d_length - 1);
+        mark_delay = d_length - 1;
+    }
+    d_mark_delay = in_range("mark_delay", mark_delay, 0, d_length);
+}
+
+std::vector<gr_complex> delta_corr_est::symbols()
+{
+    gr::thread::scoped_lock lock(d_setlock);
+    return d_detector.settings().training;
+}
+
+void delta_corr_est::set_symbols(const std::vector<gr_complex>& symbols)
+{
+    gr::thread::scoped_lock lock(d_setlock);
+    kernel::detector_settings settings = d_detector.settings();
+    settings.training = symbols;
+    kernel::training_detector next(settings, position());
+    if (position() > 0)
+        flush();
+    d_detector = std::move(next);
+    adopt_detector();
 }
 
 void delta_corr_est::push(const gr_vector_const_void_star& in, size_t count,
                           const std::vector<gr::tag_t>& tags)
 {
     for (const gr::tag_t& tag : tags)
-        d_tags.insert({int64_t(tag.offset) + d_delay, {0, tag}});
+        for (const size_t port : {0, 1})
+            d_tags.insert({int64_t(tag.offset) + d_delay, {port, tag}});
+    d_detector.observer = nullptr;
+    if (detail()->noutputs() > 1)
+        d_detector.observer = [this](auto... sums) { store_sums(sums...); };
     d_samples.append(static_cast<const float*>(in[0]), count * d_parts);
     d_detector.push(static_cast<const float*>(in[0]), count);
     tag_detections();
@@ -74,8 +126,6 @@ void delta_corr_est::finish() { d_releasable = d_samples.end() / d_parts; }
 
 void delta_corr_est::store_sums(int64_t lag, const int32_t* real, const int32_t* imag, size_t count)
 {
-    if (detail()->noutputs() < 2)
-        return;
     const int64_t first = (lag + d_delay - 1) * d_parts;
     d_sums.append_zeros(std::max<int64_t>(first + count * d_parts - d_sums.end(), 0));
     float* out = d_sums.at(first);
@@ -86,38 +136,12 @@ void delta_corr_est::store_sums(int64_t lag, const int32_t* real, const int32_t*
     }
 }
 
-gr_complex delta_corr_est::sample(int64_t index) const
-{
-    const int64_t at = (index + d_delay) * d_parts;
-    if (at < d_samples.begin() || at >= d_samples.end())
-        return 0;
-    const gr_complex value(*d_samples.at(at), d_parts == 2 ? *d_samples.at(at + 1) : 0);
-    return std::isfinite(value.real() + value.imag()) ? value : 0;
-}
-
-gr_complexd delta_corr_est::plain_correlation(int64_t start) const
-{
-    gr_complexd sum = 0;
-    for (size_t k = 0; k < d_training.size(); k++)
-        sum += gr_complexd(std::conj(d_training[k])) * gr_complexd(sample(start + k * d_sps));
-    return sum;
-}
-
 void delta_corr_est::tag_detections()
 {
-    for (const cir& found : d_detector.take()) {
-        const auto power = [&](int64_t at) { return std::norm(plain_correlation(at)); };
-        // Signs flatten the peak of an oversampled signal, so the plain correlation places it.
-        int64_t start = found.sample;
-        const int step = power(start + 1) > power(start) ? 1 : -1;
-        for (int i = 0; i < climb && start + step >= 0 && power(start + step) > power(start); i++)
-            start += step;
-
-        float largest = 0;
-        for (size_t i = 0; i < d_detector.span(); i++)
-            largest = std::max(largest, std::abs(sample(start + i)));
-        const double before = power(start - 1), peak = power(start), after = power(start + 1);
-        const int64_t item = start + d_delay - 1;
+    for (const kernel::detection& found : d_detector.take_detections()) {
+        const double before = found.power_before, after = found.power_after;
+        const double peak = std::norm(found.correlation), radians = 2 * pi * found.carrier;
+        const int64_t item = found.estimate.sample + d_delay - 1;
         const auto add = [&](size_t port, int64_t at, const char* key, double value) {
             gr::tag_t tag;
             tag.key = pmt::mp(key);
@@ -126,14 +150,18 @@ void delta_corr_est::tag_detections()
             d_tags.insert({at, {port, tag}});
         };
         add(0, item, "corr_start", peak);
-        for (const auto& [port, at] : {std::pair(0, item + d_mark_delay), std::pair(1, item)}) {
-            add(port, at, "phase_est", std::arg(plain_correlation(start)));
+        for (const auto& [port, lag] : {std::pair(0, std::min(d_mark_delay, d_length)), {1, 0}}) {
+            const int64_t at = item + lag;
+            add(port, at, "phase_est",
+                std::arg(found.correlation * std::polar(1., radians * (lag - 1))));
             add(port, at, "time_est", (after - before) / (before + peak + after));
             add(port, at, "corr_est", peak);
-            add(port, at, "amp_est", 1 / largest);
+            add(port, at, "amp_est", 1 / std::sqrt(found.peak_power));
+            if (d_detector.settings().max_offset > 0)
+                add(port, at, "freq_est", radians);
         }
     }
-    d_releasable = std::max<int64_t>(d_releasable, d_detector.settled() + d_delay - 1 - climb);
+    d_releasable = std::max<int64_t>(d_releasable, d_detector.settled() + d_delay - 1);
 }
 
 void delta_corr_est::pull(gr_vector_void_star& out, size_t count)

@@ -7,7 +7,7 @@
 // A tile of 8 R lags is packed so that bit b of byte n is sample n + b R. The next symbol is then
 // `sps` bytes on, with no shifting of bits, and each bit of a vector belongs to a lag of its own.
 // The counts are taken down the columns with carry-save adders (the Harley-Seal population count),
-// at five logic operations a vector, or two with AVX-512. Three symbols in a row have only eight
+// at 4.5 logic operations a vector, and fewer with AVX-512. Three symbols in a row have only eight
 // patterns of signs, so each pattern's count is taken once, and its two digits stand for them.
 #include <gnuradio/chanest/kernel/sign_correlator.h>
 
@@ -35,7 +35,8 @@ void pack_planes(const int8_t* HWY_RESTRICT signs, size_t row, size_t length,
 {
     const hn::ScalableTag<int8_t> d;
     const auto zero = hn::Zero(d);
-    for (size_t n = 0; n < length; n += hn::Lanes(d)) {
+    for (size_t next = 0; next < length; next += hn::Lanes(d)) {
+        const size_t n = std::min(next, length - hn::Lanes(d)); // a row is one vector at least
         auto up = zero, down = zero;
         for (int bit = 7; bit >= 0; bit--) { // a true comparison is -1
             const auto sign = hn::LoadU(d, signs + n + bit * row);
@@ -61,7 +62,8 @@ HWY_INLINE void store_bits(bits values, uint8_t* bytes)
 //! Add a and b to a digit, and return the carry.
 HWY_INLINE bits add_two(bits a, bits b, bits& digit)
 {
-    const bits odd = hn::Xor(a, b), carry = hn::OrAnd(hn::And(a, b), odd, digit);
+    // The carry is the digit where a and b differ, and else either. Compilers fuse this best.
+    const bits odd = hn::Xor(a, b), carry = hn::Xor(a, hn::And(odd, hn::Xor(a, digit)));
     digit = hn::Xor(odd, digit);
     return carry;
 }
@@ -83,6 +85,35 @@ void count_triples(const uint8_t* planes, size_t plane_bytes, size_t sps, size_t
     }
 }
 
+//! Two bits of one weight, held as the first and their difference.
+struct bit_pair {
+    bits first, odd;
+};
+
+//! Add two pairs to a digit, and return the two carries: Kulikov's double adder, in 8 operations.
+HWY_INLINE bit_pair add_pairs(bit_pair a, bit_pair b, bits& digit)
+{
+    const bits middle = hn::Xor(a.odd, digit);
+    const bits from_a = hn::Or(a.odd, hn::Xor(a.first, digit)); // each is its carry ^ middle
+    const bits from_b = hn::AndNot(b.odd, hn::Xor(b.first, middle));
+    digit = hn::Xor(middle, b.odd);
+    return {hn::Xor(from_a, middle), hn::Xor(from_a, from_b)};
+}
+
+//! Add 2^Levels planes to a counter's lowest `Levels` - 1 digits, and return the carries out.
+template <int Levels>
+HWY_INLINE bit_pair add_to_pair(const uint8_t* planes, const uint32_t* offsets, bits* digits)
+{
+    if constexpr (Levels == 1) {
+        const bits first = load_bits(planes + offsets[0]);
+        return {first, hn::Xor(first, load_bits(planes + offsets[1]))};
+    } else {
+        const bit_pair a = add_to_pair<Levels - 1>(planes, offsets, digits);
+        const bit_pair b = add_to_pair<Levels - 1>(planes, offsets + (1 << (Levels - 1)), digits);
+        return add_pairs(a, b, digits[Levels - 2]);
+    }
+}
+
 //! Add 2^Levels planes to a counter's lowest `Levels` digits, and return the carry out of them.
 template <int Levels>
 HWY_INLINE bits add_planes(const uint8_t* planes, const uint32_t* offsets, bits* digits)
@@ -90,9 +121,8 @@ HWY_INLINE bits add_planes(const uint8_t* planes, const uint32_t* offsets, bits*
     if constexpr (Levels == 0) {
         return load_bits(planes + *offsets);
     } else {
-        const bits a = add_planes<Levels - 1>(planes, offsets, digits);
-        const bits b = add_planes<Levels - 1>(planes, offsets + (1 << (Levels - 1)), digits);
-        return add_two(a, b, digits[Levels - 1]);
+        const bit_pair pair = add_to_pair<Levels>(planes, offsets, digits);
+        return add_two(pair.first, hn::Xor(pair.first, pair.odd), digits[Levels - 1]);
     }
 }
 
@@ -136,6 +166,16 @@ HWY_INLINE void store_bytes(bits* digits, size_t row, uint8_t* bytes)
         store_bits(digits[bit], bytes + bit * row);
 }
 
+//! The same for the upper digits, which is quicker if there is only one.
+template <int Digits>
+HWY_INLINE void store_high_bytes(bits* digits, size_t row, uint8_t* bytes)
+{
+    if constexpr (Digits > 1)
+        return store_bytes(digits, row, bytes);
+    for (int bit = 0; bit < 8; bit++, digits[0] = hn::ShiftRight<1>(digits[0]))
+        store_bits(hn::And(digits[0], hn::Set(words(), 0x0101010101010101)), bytes + bit * row);
+}
+
 template <int Digits>
 void count_planes(const uint8_t* planes, const plane_lists& lists, size_t row, uint8_t* low,
                   uint8_t* high)
@@ -147,7 +187,7 @@ void count_planes(const uint8_t* planes, const plane_lists& lists, size_t row, u
         add_all<5, Digits>(planes + n, lists.ones.data(), lists.ones.size(), digits);
         add_all<5, Digits - 1>(planes + n, lists.twos.data(), lists.twos.size(), digits + 1);
         store_bytes(digits, row, low + n);
-        store_bytes(digits + 8, row, high + n);
+        store_high_bytes<Digits - 8>(digits + 8, row, high + n);
     }
 }
 
@@ -155,8 +195,10 @@ void count_planes(const uint8_t* planes, const plane_lists& lists, size_t row, u
 void count_bits(const uint8_t* planes, const plane_lists& lists, size_t row, uint8_t* counts)
 {
     const size_t most = lists.ones.size() + 2 * lists.twos.size();
-    (most < 1 << 10 ? count_planes<10> : count_planes<16>)(planes, lists, row, counts,
-                                                           counts + 8 * row);
+    const auto count = most < 1 << 9    ? count_planes<9>
+                       : most < 1 << 12 ? count_planes<12>
+                                        : count_planes<16>;
+    count(planes, lists, row, counts, counts + 8 * row);
 }
 
 void take_unused(const uint8_t* HWY_RESTRICT counts, size_t row, size_t lags,
@@ -173,12 +215,26 @@ void form_sums(const uint8_t* HWY_RESTRICT counts, size_t row, size_t lags,
         sums[i] = 2 * uint16_t(counts[i + 8 * row] << 8 | counts[i]) - terms[i];
 }
 
+//! values[i] += values[i + step]
+HWY_INLINE void add_later(int8_t* values, size_t step, size_t count)
+{
+    const hn::ScalableTag<int8_t> d;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i += hn::Lanes(d))
+        hn::StoreU(hn::Add(hn::LoadU(d, values + i), hn::LoadU(d, values + i + step)), d,
+                   values + i);
+}
+
 //! terms[i] = how many of signs[i + k sps], k < symbols, are not zero
 void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, size_t lags,
                   uint8_t* HWY_RESTRICT scratch, int32_t* HWY_RESTRICT terms)
 {
-    // After a first stretch, each lag follows from the one 32 symbols back, a vector at a time.
-    const size_t width = symbols * sps, stride = 32 * sps;
+    // After a first stretch, each lag follows from the one as many symbols back as there are lanes.
+    const hn::CappedTag<int32_t, 16> d;
+    const size_t width = symbols * sps, stride = hn::Lanes(d) * sps;
+    auto* HWY_RESTRICT changes = reinterpret_cast<int8_t*>(scratch);
+    for (size_t i = 0; i + sps < lags; i++)
+        changes[i] = (signs[i + width] & 1) - (signs[i] & 1);
     for (size_t i = 0; i < std::min(sps, lags); i++) {
         uint16_t first = 0;
         if (sps == 1) // the same sum, which the compiler can then vectorise
@@ -190,33 +246,24 @@ void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, 
         terms[i] = first;
     }
     for (size_t i = 0; i + sps < std::min(stride, lags); i++)
-        terms[i + sps] = terms[i] + (signs[i + width] & 1) - (signs[i] & 1);
+        terms[i + sps] = terms[i] + changes[i];
     if (lags <= stride)
         return;
 
-    auto* HWY_RESTRICT by_4 = reinterpret_cast<int8_t*>(scratch);
-    auto* HWY_RESTRICT by_32 = by_4 + lags;
-    for (size_t i = 0; i < lags - 4 * sps; i++) {
-        int8_t change = 0;
-        for (size_t k = 0; k < 4; k++)
-            change += (signs[i + k * sps + width] & 1) - (signs[i + k * sps] & 1);
-        by_4[i] = change;
+    for (size_t step = sps; step < stride; step *= 2)
+        add_later(changes, step, lags - 2 * step);
+    const hn::Rebind<int8_t, decltype(d)> bytes;
+    const size_t whole = (lags - stride) / stride * stride;
+    for (size_t column = 0; column < stride; column += hn::Lanes(d)) {
+        auto running = hn::LoadU(d, terms + column);
+#pragma GCC unroll 4
+        for (size_t i = column; i < whole; i += stride) {
+            running = hn::Add(running, hn::PromoteTo(d, hn::LoadU(bytes, changes + i)));
+            hn::StoreU(running, d, terms + i + stride);
+        }
     }
-    for (size_t i = 0; i < lags - stride; i++) {
-        int8_t change = 0;
-        for (size_t k = 0; k < 8; k++)
-            change += by_4[i + 4 * k * sps];
-        by_32[i] = change;
-    }
-    const hn::CappedTag<int32_t, 16> d; // shorter than the stride
-    size_t i = 0;
-    for (; i + hn::Lanes(d) <= lags - stride; i += hn::Lanes(d)) {
-        const auto change =
-            hn::PromoteTo(d, hn::LoadU(hn::Rebind<int8_t, decltype(d)>(), by_32 + i));
-        hn::StoreU(hn::Add(hn::LoadU(d, terms + i), change), d, terms + i + stride);
-    }
-    for (; i < lags - stride; i++)
-        terms[i + stride] = terms[i] + by_32[i];
+    for (size_t i = whole; i < lags - stride; i++)
+        terms[i + stride] = terms[i] + changes[i];
 }
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
@@ -237,6 +284,12 @@ namespace
 {
 constexpr size_t widest_vector = 64;
 constexpr size_t longest_row = 512; // a tile's working set then fits the first-level cache
+
+//! A store that straddles two cache lines costs double. The vector has room to spare for this.
+uint8_t* aligned_start(std::vector<uint8_t>& bytes)
+{
+    return bytes.data() + -reinterpret_cast<uintptr_t>(bytes.data()) % widest_vector;
+}
 } // namespace
 
 sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
@@ -245,11 +298,11 @@ sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
       d_span((d_symbols - 1) * sps + 1),
       d_plane_bytes(round_up(longest_row + d_span - 1, widest_vector)),
       d_tile(7 * longest_row + d_plane_bytes),
-      d_counts(16 * longest_row),
+      d_counts(16 * longest_row + widest_vector),
       d_scratch(16 * longest_row)
 {
     const bool triples_pay = d_plane_bytes < 8 * d_symbols;
-    d_planes.resize((triples_pay ? 3 + 16 : 3) * d_plane_bytes);
+    d_planes.resize((triples_pay ? 3 + 16 : 3) * d_plane_bytes + widest_vector);
     const auto at = [&](size_t plane, size_t k) { return plane * d_plane_bytes + k * sps; };
     for (size_t k = 0; k < d_symbols; k++) {
         const int8_t* next = &training[k];
@@ -268,17 +321,21 @@ sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
 
 void sign_correlator::correlate(const int8_t* signs, size_t lags, int32_t* sums, int32_t* terms)
 {
-    uint8_t *planes = d_planes.data(), *counts = d_counts.data();
+    uint8_t *planes = aligned_start(d_planes), *counts = aligned_start(d_counts);
     for (size_t done = 0; done < lags; done += 8 * longest_row) {
         const size_t count = std::min(8 * longest_row, lags - done);
         const size_t row = round_up((count + 7) / 8, widest_vector), length = row + d_span - 1;
-        std::copy_n(signs + done, count + d_span - 1, d_tile.data()); // packing reads whole rows
-        HWY_DYNAMIC_DISPATCH(pack_planes)(d_tile.data(), row, length, planes,
-                                          planes + d_plane_bytes, planes + 2 * d_plane_bytes);
+        const int8_t* tile = signs + done;
+        if (count < 8 * row) { // packing reads whole rows
+            std::copy_n(tile, count + d_span - 1, d_tile.data());
+            tile = d_tile.data();
+        }
+        HWY_DYNAMIC_DISPATCH(pack_planes)(tile, row, length, planes, planes + d_plane_bytes,
+                                          planes + 2 * d_plane_bytes);
         if (!d_agreeing.twos.empty())
             HWY_DYNAMIC_DISPATCH(count_triples)(planes, d_plane_bytes, d_sps, length - 2 * d_sps,
                                                 planes + 3 * d_plane_bytes);
-        HWY_DYNAMIC_DISPATCH(count_window)(d_tile.data(), d_symbols, d_sps, count, d_scratch.data(),
+        HWY_DYNAMIC_DISPATCH(count_window)(tile, d_symbols, d_sps, count, aligned_start(d_scratch),
                                            terms + done);
         if (!d_unused.ones.empty()) {
             HWY_DYNAMIC_DISPATCH(count_bits)(planes, d_unused, row, counts);

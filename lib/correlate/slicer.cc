@@ -12,6 +12,8 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::chanest::kernel::HWY_NAMESPACE
 {
 
+namespace hn = hwy::HWY_NAMESPACE;
+
 // Sums are taken in this many columns on every target, so that they round alike on all.
 constexpr size_t columns = 32;
 
@@ -35,8 +37,8 @@ float mean_magnitude(const float* HWY_RESTRICT values, size_t count)
     return count ? sum / count : 0;
 }
 
-void slice_values(const float* HWY_RESTRICT values, size_t count, float delta,
-                  int8_t* HWY_RESTRICT signs)
+HWY_INLINE void slice_values(const float* HWY_RESTRICT values, size_t count, float delta,
+                             int8_t* HWY_RESTRICT signs)
 {
     for (size_t i = 0; i < count; i++) {
         const int32_t above = values[i] > delta ? 1 : 0;
@@ -82,30 +84,76 @@ void scale_sums(const int32_t* HWY_RESTRICT sums_i, const int32_t* HWY_RESTRICT 
     }
 }
 
-score_summary score_sums(const int32_t* HWY_RESTRICT sums_i, const int32_t* HWY_RESTRICT sums_q,
-                         const int32_t* HWY_RESTRICT terms, size_t count, float empty, float clip,
-                         float* HWY_RESTRICT scores)
+//! Copy a cell's values, and return the sum of their magnitudes.
+HWY_INLINE float copy_cell(const float* values, float* copy)
 {
-    for (size_t i = 0; i < count; i++) {
-        const float re = sums_i[i], im = sums_q[i], score = (re * re + im * im) / terms[i];
-        scores[i] = terms[i] ? score : empty;
+    const hn::CappedTag<float, 16> d;
+    auto even = hn::Zero(d), odd = hn::Zero(d);
+    for (size_t i = 0; i < 2 * slicer_cell; i += 2 * hn::Lanes(d)) {
+        const auto low = hn::LoadU(d, values + i), high = hn::LoadU(d, values + i + hn::Lanes(d));
+        hn::StoreU(low, d, copy + i);
+        hn::StoreU(high, d, copy + i + hn::Lanes(d));
+        even = hn::Add(even, hn::Abs(low));
+        odd = hn::Add(odd, hn::Abs(high));
     }
-    namespace hn = hwy::HWY_NAMESPACE;
+    return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
+}
+
+void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
+                 int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
+{
+    constexpr float absurd = 1e12f; // a square of this still fits, many times over
+    constexpr size_t cells = 16, width = 2 * slicer_cell;
+    for (size_t done = 0; done < samples; done += cells * slicer_cell) {
+        const size_t count = 2 * std::min(cells * slicer_cell, samples - done);
+        const float* from = values + 2 * done;
+        float *to = copy + 2 * done, means[cells];
+        for (size_t i = 0; i < count; i += width) {
+            const size_t held = std::min(width, count - i);
+            means[i / width] = held == width ? copy_cell(from + i, to + i) / width : NAN;
+            if (!(means[i / width] < absurd)) {
+                std::replace_copy_if(
+                    from + i, from + i + held, to + i,
+                    [](float x) { return !(std::fabs(x) < absurd); }, 0);
+                means[i / width] = mean_magnitude(to + i, held);
+            }
+        }
+        HWY_ALIGN int8_t both[cells * width];
+        const auto edge = [&](size_t i) { return relative ? delta * means[i / width] : delta; };
+        size_t i = 0;
+        for (; i + width <= count; i += width)
+            slice_values(to + i, width, edge(i), both + i);
+        if (i < count)
+            slice_values(to + i, count - i, edge(i), both + i);
+        for (size_t n = 0; n < count / 2; n++) {
+            signs_i[done + n] = both[2 * n];
+            signs_q[done + n] = both[2 * n + 1];
+        }
+    }
+}
+
+void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
+                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
+{
     const hn::ScalableTag<float> d;
-    auto sum = hn::Zero(d), highest = hn::Zero(d);
-    size_t i = 0;
-    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
-        const auto score = hn::LoadU(d, scores + i);
-        sum = hn::Add(sum, hn::Min(score, hn::Set(d, clip)));
-        highest = hn::Max(highest, score);
+    const hn::RebindToSigned<decltype(d)> whole;
+    const auto look_closely = [&](size_t i, size_t end) {
+        for (; i < end; i++)
+            if (double(sums_i[i]) * sums_i[i] + double(sums_q[i]) * sums_q[i] >
+                double(threshold) * terms[i])
+                found.push_back(i);
+    };
+    const auto lenient = hn::Set(d, 0.999f * threshold); // so that rounding decides nothing here
+#pragma GCC unroll 2
+    for (; first + hn::Lanes(d) <= stop; first += hn::Lanes(d)) {
+        const auto at = [&](const int32_t* row) {
+            return hn::ConvertTo(d, hn::LoadU(whole, row + first));
+        };
+        const auto power = hn::MulAdd(at(sums_i), at(sums_i), hn::Mul(at(sums_q), at(sums_q)));
+        if (HWY_UNLIKELY(!hn::AllFalse(d, hn::Gt(power, hn::Mul(lenient, at(terms))))))
+            look_closely(first, first + hn::Lanes(d));
     }
-    score_summary summary{hn::GetLane(hn::SumOfLanes(d, sum)),
-                          hn::GetLane(hn::MaxOfLanes(d, highest))};
-    for (; i < count; i++) {
-        summary.clipped_sum += std::min(scores[i], clip);
-        summary.highest = std::max(summary.highest, scores[i]);
-    }
-    return summary;
+    look_closely(first, stop);
 }
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
@@ -119,7 +167,8 @@ HWY_EXPORT(mean_magnitude);
 HWY_EXPORT(slice);
 HWY_EXPORT(accumulate);
 HWY_EXPORT(scale_sums);
-HWY_EXPORT(score_sums);
+HWY_EXPORT(slice_cells);
+HWY_EXPORT(find_scores_above);
 
 float mean_magnitude(const float* values, size_t count)
 {
@@ -142,10 +191,16 @@ void scale_sums(const int32_t* sums_i, const int32_t* sums_q, size_t count, floa
     HWY_DYNAMIC_DISPATCH(scale_sums)(sums_i, sums_q, count, divisor, out);
 }
 
-score_summary score_sums(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
-                         size_t count, float empty, float clip, float* scores)
+void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
+                 int8_t* signs_i, int8_t* signs_q)
 {
-    return HWY_DYNAMIC_DISPATCH(score_sums)(sums_i, sums_q, terms, count, empty, clip, scores);
+    HWY_DYNAMIC_DISPATCH(slice_cells)(values, samples, delta, relative, copy, signs_i, signs_q);
+}
+
+void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
+                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
+{
+    HWY_DYNAMIC_DISPATCH(find_scores_above)(sums_i, sums_q, terms, first, stop, threshold, found);
 }
 
 } // namespace gr::chanest::kernel

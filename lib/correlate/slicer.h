@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 namespace gr::chanest::kernel
 {
@@ -13,6 +14,16 @@ float mean_magnitude(const float* values, size_t count);
 //! sgn_δ of real samples, or of I and Q apart if \p signs_q is given. NaN gives 0.
 void slice(const float* values, size_t samples, float delta, int8_t* signs_i, int8_t* signs_q);
 
+//! Samples that share one λ: few, so that a strong burst cannot deafen the slicer to the next.
+constexpr size_t slicer_cell = 32;
+
+/*!
+ * \brief The signs of I and Q, with δ relative to each cell's λ or not.
+ * \param copy gets the values, with 0 for NaN and the like; it may be \p values itself
+ */
+void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
+                 int8_t* signs_i, int8_t* signs_q);
+
 //! total[i] += sign * part[i]
 void accumulate(const int32_t* part, int sign, size_t count, int32_t* total);
 
@@ -20,12 +31,8 @@ void accumulate(const int32_t* part, int sign, size_t count, int32_t* total);
 void scale_sums(const int32_t* sums_i, const int32_t* sums_q, size_t count, float divisor,
                 float* out);
 
-struct score_summary {
-    float clipped_sum, highest;
-};
-
-//! scores[i] = |sum|² / terms, whose mean is 1 on white noise; \p empty where there are no terms
-score_summary score_sums(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
-                         size_t count, float empty, float clip, float* scores);
+//! Append each i from \p first up to \p stop at which |sum|² exceeds \p threshold times terms[i].
+void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
+                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found);
 
 } // namespace gr::chanest::kernel

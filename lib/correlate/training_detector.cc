@@ -3,6 +3,9 @@
 
 #include "core/numbers.h"
 #include "core/require.h"
+#include "core/vector_math.h"
+#include "correlate/first_look.h"
+#include "correlate/second_look.h"
 #include "correlate/slicer.h"
 
 namespace gr::chanest::kernel
@@ -10,20 +13,18 @@ namespace gr::chanest::kernel
 namespace
 {
 
-// λ and the noise's colour are measured on a fixed grid, so that buffer sizes cannot matter.
-constexpr size_t block = 512;
-constexpr size_t batch = 8 * block;
-constexpr int colour_memory = 64; // blocks
+constexpr size_t batch = 4096; // lags: one tile of the correlator
+constexpr int climb = 4;       // samples by which the first look may miss a flat peak
 
-// The chance that |c|² exceeds `score` times its mean, for Gaussian c with |E c²| / E|c|² given.
-double exceedance(double score, double improperness)
-{
-    constexpr int steps = 64;
-    double sum = 0;
-    for (int i = 0; i < steps; i++)
-        sum += std::exp(-score / (1 + improperness * std::cos(pi * (i + 0.5) / steps)));
-    return sum / steps;
-}
+constexpr double carrier_step = 0.5; // cycles over the training: at worst 0.9 dB off the peak
+constexpr size_t most_bank_values = 1 << 22; // carriers times the training's length
+
+// An absolute threshold says nothing of the noise. Lower scores would be 1 sample in 10,000.
+constexpr double least_useful_score = 9;
+// corr_est_cc compares the sum of two neighbouring powers with this times -ln(1 - threshold) E.
+constexpr double dynamic_factor = 4;
+constexpr double burst_rise =
+    2; // in power, from which the samples before a window no longer give E
 
 // Rounding leaves parts such as the 1e-16 in exp(jπ), whose signs would count as much as any.
 std::vector<gr_complex> without_dust(std::vector<gr_complex> training)
@@ -40,26 +41,77 @@ std::vector<gr_complex> without_dust(std::vector<gr_complex> training)
     return training;
 }
 
+//! The training with a mean power of 1, so that no sum can leave single precision's range.
+std::vector<gr_complex> normalised(std::vector<gr_complex> training)
+{
+    const float level = std::sqrt(energy(training.data(), training.size()) / training.size());
+    for (gr_complex& symbol : training)
+        symbol /= level;
+    return training;
+}
+
+// A training that repeats itself in part, as GSM's does, has sidelobes beyond half of its length.
 int64_t hold_for(const detector_settings& settings, int64_t span)
 {
     constexpr int most = limits::taps * limits::sps;
     const int64_t before = in_range("precursors", settings.precursors, 0, most);
     const int64_t after = in_range("postcursors", settings.postcursors, 0, most);
-    return std::min(std::max({span / 2, before, after}), span - 1);
+    return std::min(std::max({span * 3 / 4, before, after}), span - 1);
 }
 
 } // namespace
 
-training_detector::training_detector(const detector_settings& settings)
+//! One carrier of those that are searched.
+struct training_detector::channel {
+    double carrier;
+    std::vector<gr_complex> training;
+    std::optional<first_look> look;
+};
+
+training_detector::training_detector(const detector_settings& settings, int64_t first_sample)
     : d_settings(settings),
-      d_correlator(without_dust(settings.training), settings.sps, settings.complex_samples),
-      d_tap_correlator(d_correlator),
+      d_tap_correlator(without_dust(settings.training), settings.sps, settings.complex_samples),
+      d_training(normalised(without_dust(settings.training))),
+      d_scale(std::sqrt(energy(settings.training.data(), d_training.size()) / d_training.size())),
       d_hold(hold_for(settings, span())),
-      d_scores(block)
+      d_second(std::make_unique<second_look>(d_training, settings.sps))
 {
+    make_bank();
     set_delta(settings.delta);
-    set_false_alarm(settings.false_alarm);
-    restart(0);
+    set_threshold(settings.rule == threshold_rule::false_alarm ? settings.false_alarm
+                                                               : settings.threshold);
+    restart(first_sample);
+}
+
+training_detector::training_detector(training_detector&&) = default;
+training_detector& training_detector::operator=(training_detector&&) = default;
+training_detector::~training_detector() = default;
+
+void training_detector::make_bank()
+{
+    const size_t count = d_training.size();
+    const double widest =
+        in_range("max_offset, in cycles a sample,", d_settings.max_offset, 0., 0.5);
+    require(widest == 0 || d_settings.complex_samples, "max_offset must be 0 for real samples");
+    const double step = carrier_step / span();
+    const size_t sides = std::lround(widest / step);
+    require((2 * sides + 1) * count <= most_bank_values, "max_offset must be less: it needs ",
+            2 * sides + 1, " correlators, and a training this long allows ",
+            most_bank_values / count);
+    for (size_t i = 0; i <= 2 * sides; i++) {
+        const double carrier = step * (double(i) - sides);
+        std::vector<gr_complex> shifted = d_training;
+        if (i != sides)
+            mix(shifted.data(), count, 0, carrier * d_settings.sps, shifted.data());
+        d_bank.push_back({carrier, std::move(shifted), {}});
+    }
+}
+
+void training_detector::aim_at(double score)
+{
+    for (channel& each : d_bank)
+        each.look.emplace(without_dust(each.training), d_settings.sps, d_settings.complex_samples,
+                          score);
 }
 
 void training_detector::set_delta(float delta)
@@ -71,192 +123,260 @@ void training_detector::set_delta(float delta)
 void training_detector::set_false_alarm(double probability)
 {
     in_range("the false-alarm probability", probability, 1e-30, 0.1);
-    const double least =
-        std::exp2(-double(d_correlator.symbols()) * (1 + d_settings.complex_samples));
-    require(probability >= least, "noise matches a training of ", d_correlator.symbols(),
-            " symbols perfectly with a chance of ", least,
-            ", so the false-alarm probability cannot be ", probability);
-    for (size_t i = 0; i < d_thresholds.size(); i++) {
-        double low = 0, high = 200;
-        while (high - low > 1e-3) {
-            const double middle = (low + high) / 2;
-            const double chance = exceedance(middle, double(i) / (d_thresholds.size() - 1));
-            (chance > probability ? low : high) = middle;
-        }
-        d_thresholds[i] = high;
-    }
+    d_settings.rule = threshold_rule::false_alarm;
+    d_settings.false_alarm = probability;
+    d_second->set_false_alarm(probability / carrier_trials());
+    aim_at(-std::log(probability / carrier_trials()));
+}
+
+void training_detector::set_threshold(double threshold)
+{
+    if (d_settings.rule == threshold_rule::false_alarm)
+        return set_false_alarm(threshold);
+    const bool is_dynamic = d_settings.rule == threshold_rule::dynamic;
+    require(threshold > 0 && threshold < (is_dynamic ? 1 : INFINITY), "threshold must be above 0",
+            is_dynamic ? " and below 1" : "", ", not ", threshold);
+    d_settings.threshold = threshold;
+    aim_at(is_dynamic ? -dynamic_factor / 2 * std::log1p(-threshold) : least_useful_score);
+}
+
+// Rice's count of the peaks that noise makes across the carriers searched.
+double training_detector::carrier_trials() const
+{
+    const double cycles = 2 * d_settings.max_offset * span();
+    return 1 + cycles * std::sqrt(-pi / 3 * std::log(d_settings.false_alarm));
+}
+
+double training_detector::least_false_alarm() const
+{
+    return std::min(d_second->least_false_alarm() * carrier_trials(), 1.0);
 }
 
 void training_detector::push(const float* samples, size_t count)
 {
     const size_t parts = 1 + d_settings.complex_samples;
     while (count > 0) {
-        const size_t taken = std::min(count, block - d_unsliced.size() / parts);
-        if (taken == block) {
-            slice_block(samples, block);
-        } else {
-            d_unsliced.insert(d_unsliced.end(), samples, samples + taken * parts);
-            if (d_unsliced.size() == block * parts) {
-                slice_block(d_unsliced.data(), block);
-                d_unsliced.clear();
-            }
-        }
+        const size_t waiting = d_samples.end() - d_signs_i.end();
+        const size_t cells = std::min(count, batch) / slicer_cell;
+        const bool is_whole = waiting == 0 && cells > 0;
+        const size_t taken =
+            is_whole ? cells * slicer_cell : std::min(count, slicer_cell - waiting);
+        gr_complex* room = d_samples.extend(taken);
+        if (parts == 1)
+            std::copy_n(samples, taken, room);
+        else if (!is_whole)
+            std::copy_n(samples, 2 * taken, floats(room));
+        if ((waiting + taken) % slicer_cell == 0)
+            slice_newest(is_whole && parts == 2 ? samples : nullptr);
         samples += taken * parts;
         count -= taken;
-        if (d_sliced - d_searched >= int64_t(batch + span()))
-            search(false);
+        if (searchable() >= int64_t(batch))
+            search(batch);
     }
-    search(false);
+    search(searchable());
 }
 
 void training_detector::flush()
 {
-    slice_block(d_unsliced.data(), d_unsliced.size() / (1 + d_settings.complex_samples));
-    d_unsliced.clear();
-    d_signs_i.append_zeros(d_settings.postcursors + 1);
-    d_signs_q.append_zeros(d_settings.postcursors + 1);
-    search(true);
+    const int64_t end = d_samples.end();
+    slice_newest(nullptr);
+    d_samples.append_zeros(reach_after());
+    d_end = end;
+    search(end - int64_t(span() - 1) - d_searched);
     if (d_peak)
         report();
-    restart(d_sliced);
+    restart(end);
 }
 
 void training_detector::restart(int64_t sample)
 {
-    const int lead = d_settings.precursors + 1;
-    for (auto* signs : {&d_signs_i, &d_signs_q}) {
-        signs->restart(sample - lead);
-        signs->append_zeros(lead);
-    }
-    d_sliced = d_searched = sample;
-    d_colour = 1;
-    d_colour_blocks = 0;
+    d_start = d_searched = sample;
+    d_end = INT64_MAX;
+    d_samples.restart(sample - reach_before());
+    d_samples.append_zeros(reach_before());
+    d_signs_i.restart(sample);
+    d_signs_q.restart(sample);
+    for (channel& each : d_bank)
+        each.look->restart();
+}
+
+int64_t training_detector::reach_before() const
+{
+    const size_t reach = std::max<size_t>(d_settings.precursors, d_second->context()) + climb + 1;
+    return round_up(reach, slicer_cell);
+}
+
+int64_t training_detector::reach_after() const { return d_settings.postcursors + climb + 1; }
+
+int64_t training_detector::searchable() const
+{
+    return d_signs_i.end() - int64_t(span() - 1) - reach_after() - d_searched;
 }
 
 int64_t training_detector::settled() const
 {
-    return !d_found.empty() ? d_found.front().sample : d_peak ? d_peak->lag : d_searched;
+    if (!d_found.empty())
+        return d_found.front().estimate.sample;
+    return std::max((d_peak ? d_peak->lag : d_searched) - climb, d_start);
 }
 
-void training_detector::slice_block(const float* samples, size_t count)
+std::vector<cir> training_detector::take()
 {
-    const bool complex = d_settings.complex_samples;
-    const float unit = d_settings.relative ? mean_magnitude(samples, count * (1 + complex)) : 1;
-    int8_t* signs_q = d_signs_q.extend(count); // stays zero for real samples
-    slice(samples, count, d_settings.delta * unit, d_signs_i.extend(count),
-          complex ? signs_q : nullptr);
-    d_sliced += count;
+    std::vector<cir> estimates;
+    for (detection& each : take_detections())
+        estimates.push_back(std::move(each.estimate));
+    return estimates;
 }
 
-void training_detector::search(bool to_the_end)
+// `unstored` has the values of the samples without signs, if room alone has been made for them
+void training_detector::slice_newest(const float* unstored)
 {
-    // A peak can be reported once its last postcursor has been sliced too.
-    const int64_t ahead = to_the_end ? 0 : d_settings.postcursors + 1;
-    int64_t lags = d_sliced - int64_t(span() - 1) - ahead - d_searched;
-    if (!to_the_end)
-        lags -= lags % int64_t(block);
+    const size_t count = d_samples.end() - d_signs_i.end();
+    float* stored = floats(d_samples.at(d_signs_i.end()));
+    // The zeros that stand for the Q of real samples halve the mean magnitude.
+    const float factor = d_settings.relative && !d_settings.complex_samples ? 2 : 1;
+    slice_cells(unstored ? unstored : stored, count, d_settings.delta * factor, d_settings.relative,
+                stored, d_signs_i.extend(count), d_signs_q.extend(count));
+}
+
+void training_detector::search(int64_t lags)
+{
     if (lags <= 0)
         return;
-
-    const auto& sums = d_correlator.sum(d_signs_i.at(d_searched), d_signs_q.at(d_searched), lags);
-    if (observer)
+    const int8_t *signs_i = d_signs_i.at(d_searched), *signs_q = d_signs_q.at(d_searched);
+    if (observer) {
+        const auto& sums = d_tap_correlator.sum(signs_i, signs_q, lags);
         observer(d_searched, sums.real.data(), sums.imag.data(), lags);
-    for (int64_t first = 0; first < lags; first += block) {
-        const size_t count = std::min<size_t>(block, lags - first);
-        search_block(sums, first, count);
-        d_searched += count;
-        if (d_peak && d_searched > d_peak->lag + d_hold)
-            report();
     }
-    const int64_t oldest = (d_peak ? d_peak->lag : d_searched) - d_settings.precursors - 1;
-    d_signs_i.forget_before(oldest);
-    d_signs_q.forget_before(oldest);
+    d_candidates.clear();
+    for (size_t index = 0; index < d_bank.size(); index++) {
+        d_kept.clear();
+        d_bank[index].look->sift(signs_i, signs_q, d_searched - d_start, lags, d_kept);
+        for (const uint32_t lag : d_kept)
+            d_candidates.emplace_back(lag, index);
+    }
+    if (d_bank.size() > 1)
+        std::sort(d_candidates.begin(), d_candidates.end());
+    for (const auto& [lag, index] : d_candidates)
+        examine(d_searched + lag, d_bank[index]);
+
+    d_searched += lags;
+    if (d_peak && d_searched > d_peak->lag + d_hold)
+        report();
+    const int64_t oldest = d_peak ? d_peak->lag : d_searched; // whole cells stay aligned in memory
+    d_samples.forget_before(oldest - (oldest - d_start) % slicer_cell - reach_before());
+    d_signs_i.forget_before(d_searched);
+    d_signs_q.forget_before(d_searched);
 }
 
-void training_detector::search_block(const delta_correlator::sums& sums, size_t first, size_t count)
+void training_detector::examine(int64_t lag, const channel& at)
 {
-    // Correlated noise raises the scores' mean above 1. Clipping keeps true peaks out of the mean.
-    float highest = 0;
-    const auto mean_score = [&](float expected) {
-        const auto summary = score_sums(&sums.real[first], &sums.imag[first], &sums.terms[first],
-                                        count, expected, 10 * expected, d_scores.data());
-        highest = summary.highest;
-        return (summary.clipped_sum + (block - count) * expected) / block;
-    };
-    float mean = mean_score(std::max(d_colour, 1.f));
-    if (mean > 2 * std::max(d_colour, 1.f))
-        mean = mean_score(mean);
-    d_colour_blocks = std::min(d_colour_blocks + 1, colour_memory);
-    d_colour += (mean - d_colour) / d_colour_blocks;
-
-    const float colour = std::max({1.f, d_colour, 0.6f * mean});
-    const float least = colour * d_thresholds[0] / 1.5f; // passes() raises a score by half at most
-    if (highest < least)
+    if (d_peak && lag > d_peak->lag + d_hold)
+        report();
+    d_second->load(d_samples.at(lag));
+    gr_complex correlation = d_second->correlation(at.training);
+    const bool tunes = d_settings.max_offset > 0;
+    const double most = std::norm(gr_complexd(correlation)) * (tunes ? 1.25 : 1); // if off the peak
+    if (!(most > (d_peak ? d_peak->power : 0)) || !is_promising(most))
         return;
-    for (size_t i = 0; i < count; i++) {
-        if (d_scores[i] < least || sums.terms[first + i] == 0)
-            continue;
-        const int64_t lag = d_searched + i;
-        const double power = double(d_scores[i]) * sums.terms[first + i];
-        if (d_peak && lag > d_peak->lag + d_hold)
-            report();
-        if ((!d_peak || power > d_peak->power) && passes(lag, d_scores[i] / colour))
-            d_peak = {lag, power};
+    double carrier = 0;
+    if (tunes) {
+        carrier = d_second->tune(at.carrier, carrier_step / span());
+        correlation = d_second->correlation(d_training);
+    }
+    const double power = std::norm(gr_complexd(correlation));
+    if ((!d_peak || power > d_peak->power) && passes(lag, carrier, correlation))
+        d_peak = {lag, power, carrier};
+}
+
+bool training_detector::is_promising(double power) const
+{
+    switch (d_settings.rule) {
+    case threshold_rule::absolute:
+        return power > d_settings.threshold * std::pow(d_second->training_energy() * d_scale, 2);
+    case threshold_rule::dynamic:
+        return 2 * burst_rise * power >
+               -dynamic_factor * std::log1p(-d_settings.threshold) * d_second->white_power();
+    default:
+        return d_second->is_promising(power);
     }
 }
 
-// Given which samples are not zero, the sum is circular on radio noise but lies along one line on
-// real samples and on BPSK data. Its tail, and so the threshold, depends on which.
-bool training_detector::passes(int64_t lag, float score) const
+bool training_detector::passes(int64_t lag, double carrier, gr_complex correlation)
 {
-    const int8_t *signs_i = d_signs_i.at(lag), *signs_q = d_signs_q.at(lag);
-    gr_complex pseudo_variance = 0, previous = 0, likeness = 0;
-    float variance = 0, values = 0;
-    size_t at = 0;
-    for (const gr_complex& symbol : d_correlator.training_signs()) {
-        const gr_complex sign(signs_i[at], signs_q[at]), term = std::conj(symbol) * sign;
-        pseudo_variance += term * term;
-        variance += std::norm(term);
-        values += std::norm(sign);
-        likeness += sign * std::conj(std::exchange(previous, sign));
-        at += d_settings.sps;
-    }
-    const float improperness = std::min(std::abs(pseudo_variance) / variance, 0.9999f);
-    const float place = improperness * (d_thresholds.size() - 1);
-    const size_t below = place;
-    const float threshold =
-        d_thresholds[below] + (place - below) * (d_thresholds[below + 1] - d_thresholds[below]);
+    const double power = std::norm(gr_complexd(correlation));
+    if (d_settings.rule == threshold_rule::false_alarm)
+        return d_second->passes(correlation, lag - int64_t(d_second->context()) >= d_start);
+    if (d_settings.rule == threshold_rule::absolute)
+        return is_promising(power);
+    const double usual = d_second->background().mean.power, own = d_second->white_power();
+    const double mean = own > burst_rise * usual ? own : usual;
+    const double beside = std::max(power_at(lag - 1, carrier), power_at(lag + 1, carrier));
+    return power + beside > -dynamic_factor * std::log1p(-d_settings.threshold) * mean;
+}
 
-    // A sum of few signs has lighter tails than a Gaussian: the next term of the binomial exponent.
-    // Signs that are like their neighbours count as fewer.
-    const float alike = std::min(std::norm(likeness / values), 0.9f);
-    const float independent = values * (1 - alike) / (1 + 2 * alike);
-    const float lighter = (0.5f - improperness / 3) * std::min(score / independent, 1.f);
-    return score * (1 + lighter) > threshold;
+double training_detector::power_at(int64_t lag, double carrier)
+{
+    d_second->load(d_samples.at(lag));
+    if (carrier != 0)
+        d_second->tune(carrier, 0);
+    return std::norm(gr_complexd(d_second->correlation(d_training)));
 }
 
 void training_detector::report()
 {
+    auto [lag, power, carrier] = *std::exchange(d_peak, {});
+    const int step = power_at(lag + 1, carrier) > power_at(lag - 1, carrier) ? 1 : -1;
+    for (int i = 0; i < climb && lag + step >= d_start && lag + step + int64_t(span()) <= d_end;
+         i++) {
+        const double next = power_at(lag + step, carrier);
+        if (!(next > power))
+            break;
+        lag += step;
+        power = next;
+    }
+
+    detection found;
+    d_second->load(d_samples.at(lag));
+    found.estimate = rough_estimate(lag, d_second->colour());
+    found.power_before = power_at(lag - 1, carrier) * d_scale * d_scale;
+    found.power_after = power_at(lag + 1, carrier) * d_scale * d_scale;
+    d_second->load(d_samples.at(lag));
+    if (d_settings.max_offset > 0)
+        found.carrier = d_second->tune(carrier, carrier_step / span() / 2);
+    found.correlation = gr_complexd(d_second->correlation(d_training)) * d_scale;
+    for (size_t i = 0; i < span(); i++)
+        found.peak_power = std::max(found.peak_power, std::norm(*d_samples.at(lag + i)));
+    d_found.push_back(std::move(found));
+}
+
+// Eq. (4) around a peak, with one λ for the whole training, as the paper has it.
+cir training_detector::rough_estimate(int64_t lag, double colour)
+{
     const int before = d_settings.precursors, taps = before + d_settings.postcursors + 1;
-    const int64_t first = d_peak->lag - before - 1;
-    const auto& sums = d_tap_correlator.sum(d_signs_i.at(first), d_signs_q.at(first), taps + 2);
-    const float symbols = d_correlator.symbols();
+    const size_t count = taps + 1 + span();
+    const float mean = mean_magnitude(floats(d_samples.at(lag)), 2 * span());
+    const float unit = !d_settings.relative ? 1 : d_settings.complex_samples ? mean : 2 * mean;
+    d_tap_signs.resize(2 * count);
+    int8_t *signs_i = d_tap_signs.data(), *signs_q = signs_i + count;
+    slice(floats(d_samples.at(lag - before - 1)), count, d_settings.delta * unit, signs_i, signs_q);
+    const auto& sums = d_tap_correlator.sum(signs_i, signs_q, taps + 2);
+    const float symbols = d_tap_correlator.symbols();
     const auto tap = [&](int i) {
         return gr_complex(sums.real[i + 1], sums.imag[i + 1]) / symbols;
     };
 
     cir found;
     found.method = "delta";
-    found.sample = d_peak->lag;
+    found.sample = lag;
     found.fraction =
         peak_offset(std::abs(tap(before - 1)), std::abs(tap(before)), std::abs(tap(before + 1)));
     found.first_delay = -before;
     for (int i = 0; i < taps; i++)
         found.taps.push_back(tap(i));
-    const double variance = sums.terms[before + 1] * std::max(d_colour, 1.f) / (symbols * symbols);
+    const double variance = sums.terms[before + 1] * colour / (symbols * symbols);
     found.error_db = decibels(taps * variance / energy(found.taps.data(), taps));
-    d_found.push_back(std::move(found));
-    d_peak.reset();
+    return found;
 }
 
 } // namespace gr::chanest::kernel

@@ -17,7 +17,10 @@ channel_estimator::channel_estimator(const settings& settings)
       d_estimator(settings.estimators, settings.antennas, settings.sps,
                   std::max(0, -in_range("tag_lead", settings.tag_lead, -(1 << 24), 1 << 24))),
       d_tag(pmt::mp(settings.tag)),
-      d_tag_lead(settings.tag_lead)
+      d_tag_lead(settings.tag_lead),
+      d_pulse(settings.pulse),
+      d_bandwidth(settings.bandwidth * settings.sample_rate / settings.sps),
+      d_band_centre(settings.band_centre * settings.sample_rate / settings.sps)
 {
     message_port_register_out(cir_port());
 }
@@ -42,6 +45,9 @@ void channel_estimator::deliver()
 {
     for (cir& estimate : d_estimator.take()) {
         estimate.set_rate(sample_rate());
+        estimate.pulse = d_pulse;
+        estimate.bandwidth = d_bandwidth;
+        estimate.band_centre = d_band_centre;
         publish(std::move(estimate));
     }
 }

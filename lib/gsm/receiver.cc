@@ -64,6 +64,7 @@ cir estimate_of(const detection& found, double power, const tuning& at_training,
     for (size_t i = 0; i < estimate.taps.size(); i++) // with the receiver's turning back undone
         estimate.taps[i] *= float(std::sqrt(power)) * quarter_turns(i % taps - gsm_reach);
     estimate.set_rate(symbol_rate);
+    estimate.pulse = "gmsk:0.3";
     estimate.bandwidth = symbol_rate;
     estimate.band_centre = 0;
     estimate.level_dbfs = level_dbfs(estimate, 1);

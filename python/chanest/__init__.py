@@ -48,7 +48,7 @@ from .signals.sequences import chirp, m_sequence, zadoff_chu
 from .signals.waveform import sounding_source, sounding_waveform
 from .simulate.channel import PROFILES, Path, composite_taps, multipath
 from .simulate.channel_block import multipath_channel
-from .sound.block import channel_sounder
+from .sound.block import channel_sounder, training_tuner
 from .sound.sounder import Sounder
 from .wavelet.datapath import HaarDatapath
 from .wavelet.transform import haar, haar_block, inverse_haar, inverse_haar_block

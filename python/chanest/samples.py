@@ -12,6 +12,8 @@ from .gsm import simulate as gsm
 from .io.formats import RAW
 from .io.sigmf import write_pair
 
+GSM0_CHANNEL = [(0, 0), (11.1, 10)]  # an echo three symbols late
+
 
 def save_sigmf(path: Path, samples: np.ndarray, rate: float) -> Path:
     """Samples of about unit power, one row an antenna, as 16-bit SigMF."""
@@ -28,11 +30,19 @@ def _gsm() -> tuple[np.ndarray, float]:
     return gsm.receive(signal, "ht", 25, fading_hz=5, carrier_hz=-9e3, clock_ppm=10), 1e6
 
 
-_MAKERS = {"atsc": _atsc, "gsm": _gsm}
+def _gsm0() -> tuple[np.ndarray, float]:
+    signal = gsm.modulate(gsm.carrier_bits(408, bsic=8))
+    return gsm.receive(signal, GSM0_CHANNEL, 25, carrier_hz=-9e3, clock_ppm=10), 1e6
+
+
+_MAKERS = {"atsc": _atsc, "gsm": _gsm, "gsm0": _gsm0}
 
 
 def example_recording(name: str) -> str:
-    """The path of a SigMF recording: "atsc" at 6.25 MS/s, or "gsm" at 1 MS/s."""
+    """The path of a SigMF recording: "atsc" at 6.25 MS/s, or "gsm" at 1 MS/s.
+
+    "gsm0" has training code 0 and one steady echo, where "gsm" has code 2 and fades.
+    """
     checks.one_of("name", name, _MAKERS)
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gr-chanest"
     try:

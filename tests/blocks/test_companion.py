@@ -64,7 +64,7 @@ def test_defaults_and_every_choice_make_a_block(platform, path, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     np.ones(4, np.complex64).tofile("x.cf32")
     definition = yaml.safe_load(path.read_text())
-    rate = "20e6" if "sounder" in path.name else "1e6"  # which Wi-Fi needs
+    rate = "20e6" if "sounder" in path.name or "tuner" in path.name else "1e6"  # which Wi-Fi needs
     choices = [
         (each["id"], option)
         for each in definition["parameters"]
@@ -107,6 +107,8 @@ def test_every_example_compiles(compiled):
     [
         ("atsc_file", "atsc"),
         ("gsm_file", "gsm"),
+        ("atsc_estimators", "atsc-ablue"),
+        ("gsm_estimators", "gsm-delta"),
         ("sounding_simulated", "sounding"),
         ("blind_identification", "blind"),
     ],

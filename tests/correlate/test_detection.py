@@ -118,6 +118,9 @@ def test_second_output_is_the_correlation(rng):
     np.testing.assert_array_equal(sink.data()[510:3000], twins.delta_sums(received, PN511, 0))
 
 
-def test_a_probability_that_the_training_cannot_reach_is_refused():
-    with pytest.raises(ValueError, match="training of 7 symbols"):
-        chanest.delta_correlator_sink(chanest.m_sequence(7))
+def test_a_probability_that_the_training_cannot_reach_is_logged_and_the_nearest_used(capfd):
+    barker = np.array([1, 1, 1, -1, -1, 1, -1])
+    sink = chanest.delta_correlator_sink(barker)
+    assert "1e-09; using about 0.01" in "".join(capfd.readouterr())
+    found = flow.run(sink, np.pad(barker + 0j, 50), ports=["cir"]).estimates
+    assert [each.sample for each in found] == [50]

@@ -93,3 +93,15 @@ def test_waveform_is_measured_as_one_path(tmp_path, ending):
     assert flow.summary("waveform", *signal, "--periods", 30, "-o", path)["samples"] == 30 * 278
     found = flow.summary("sound", path, *signal, "--pulse", "rrc:0.35")
     assert found["periodic"] and len(found["paths"]) == 1 and found["delay_spread_us"] == 0
+
+
+@pytest.mark.parametrize("cn_db", [10, 28])
+def test_atscs_two_field_syncs_are_told_apart_and_its_noise_is_measured(cn_db):
+    sent = atsc.transmit(atsc.numbered_packets(9))
+    sounder = chanest.Sounder("atsc", 6.25e6)
+    found = sounder.measure(atsc.receive(sent, [(0, 0), (-4, 8), (15, 5)], cn_db, carrier_hz=-2e4))
+    report, status = chanest.analyze_channel(found), sounder.status()
+    delays = [each.delay_us for each in report.paths]
+    assert delays == pytest.approx([-4, 0, 15], abs=0.05) and not status["warnings"]
+    assert report.snr_db == pytest.approx(cn_db, abs=1)
+    assert status["carrier_offset_hz"] == pytest.approx(-2e4, abs=3 * status["carrier_error_hz"])

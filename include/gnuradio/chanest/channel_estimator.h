@@ -17,6 +17,10 @@ public:
         int sps = 1;
         std::string tag = "corr_start";
         int tag_lead = 1; //!< samples from the tag to the training's first symbol
+
+        //! What the messages say of the taps, if it is known. The band is in symbol rates.
+        std::string pulse = {};
+        double bandwidth = NAN, band_centre = NAN;
     };
 
     using sptr = std::shared_ptr<channel_estimator>;
@@ -32,6 +36,8 @@ private:
     kernel::triggered_estimator d_estimator;
     const pmt::pmt_t d_tag;
     const int d_tag_lead;
+    const std::string d_pulse;
+    const double d_bandwidth, d_band_centre; //!< in Hz
 };
 
 } // namespace gr::chanest

@@ -13,8 +13,8 @@ namespace gr::chanest
  *
  * As there, the output is delayed by the training's length, "corr_start" falls on the sample before
  * the training, and "corr_est", "phase_est", "time_est" and "amp_est" fall mark_delay samples after
- * that. The δ-signed correlator finds the sequence; the values come from the plain correlation at
- * that place. An optional second output carries N times eq. (4).
+ * that. With a max_offset, "freq_est" (radians a sample) falls there too, and "phase_est" is the
+ * phase at its own sample. An optional second output carries N times eq. (4).
  */
 class CHANEST_API delta_corr_est : public stream_block
 {
@@ -24,8 +24,18 @@ public:
     delta_corr_est(const kernel::detector_settings& settings, int mark_delay);
 
     void set_delta(float delta);
-    void set_threshold(double false_alarm);
+
+    //! Under the absolute rule, the power that it stands for, as in corr_est_cc.
+    double threshold();
+    void set_threshold(double threshold);
+
+    int mark_delay();
     void set_mark_delay(int mark_delay);
+
+    std::vector<gr_complex> symbols();
+
+    //! Once samples have come, the output's delay stays as it is, so that none is lost or repeated.
+    void set_symbols(const std::vector<gr_complex>& symbols);
 
 private:
     void push(const gr_vector_const_void_star& in, size_t count,
@@ -37,12 +47,11 @@ private:
 
     void store_sums(int64_t lag, const int32_t* real, const int32_t* imag, size_t count);
     void tag_detections();
-    gr_complex sample(int64_t index) const;
-    gr_complexd plain_correlation(int64_t start) const;
+    void adopt_detector();
 
     kernel::training_detector d_detector;
-    const std::vector<gr_complex> d_training;
-    const int d_sps, d_parts, d_delay;
+    const int d_parts;
+    int d_length = 0, d_delay = 0; //!< of the training, and of the output, in samples
     int d_mark_delay = 0;
     kernel::history<float> d_samples, d_sums; //!< indexed by output item times d_parts
     int64_t d_written = 0, d_releasable = 0;

@@ -17,6 +17,9 @@ public:
     void set_delta(float delta);
     void set_false_alarm(double probability);
 
+    bool start() override;
+    bool stop() override;
+
 private:
     void push(const gr_vector_const_void_star& in, size_t count,
               const std::vector<gr::tag_t>& tags) override;

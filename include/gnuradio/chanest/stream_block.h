@@ -82,7 +82,7 @@ private:
     bool is_gap(const source_tags& tags) const;
     bool is_retune(const source_tags& tags) const;
     void remember(const source_tags& tags);
-    void check_rate(double source_rate);
+    void check_rate(double source_rate, const pmt::pmt_t& sender);
     std::optional<timestamp> time_of(int64_t sample) const;
     bool input_ends_at(size_t available);
     std::vector<gr::block_sptr> upstream();

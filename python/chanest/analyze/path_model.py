@@ -32,7 +32,7 @@ class PathModel:
         self._size = fft.next_fast_len(axis.taps + int(16 * axis.cell))
         frequencies = axis.from_centre(self._size)
         if self.pulse:
-            half = axis.width * (1 + self.pulse.rolloff) / 2
+            half = axis.width * self.pulse.band / 2
             edge = np.clip((0.5 - np.abs(frequencies)) / EDGE_TAPER, 0, 1)
             weights = (np.abs(frequencies) <= half) * (
                 np.sin(np.pi / 2 * edge) ** 2 if half > 0.45 else 1

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..signals.pulses import Pulse
-from ..spectrum import bin_frequencies, phasor, power_of, quick_phasor
+from ..spectrum import bin_frequencies, phasor, power_of, quick_phasor, vertex
+
+TIMEABLE_DB = -6  # an estimate's error, below which its profile shows where it lies
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,22 @@ class Axis:
     def aligned(self, records: np.ndarray) -> np.ndarray:
         """Their taps on this axis. Each record's own lie on its stream's whole samples."""
         late = (records["first_delay"] - self.first_delay) / self.spacing
-        return delayed(records["taps"], late, self.centre)
+        taps = delayed(records["taps"], late, self.centre)
+        is_timed = records["fraction"].any() or late.any()
+        if self.pulse and not is_timed and np.median(records["error_db"]) < TIMEABLE_DB:
+            return delayed(taps, -self._jitter(taps), self.centre)
+        return taps
+
+    def _jitter(self, taps: np.ndarray) -> np.ndarray:
+        """How late each profile is, in taps. An estimate made at a tag is timed to a sample."""
+        factor = 4
+        parts = np.array_split(taps / np.abs(taps).max(), -(-taps.size // 2**16))
+        power = np.vstack([power_of(windowed(each, self, factor)).sum(axis=1) for each in parts])
+        lags, usual = np.arange(-factor - 1, factor + 2), power.mean(axis=0)
+        matches = power @ np.array([np.roll(usual, lag) for lag in lags]).T
+        best, rows = matches[:, 1:-1].argmax(axis=1) + 1, np.arange(len(taps))
+        nudges = vertex(*(matches[rows, best + step] for step in (-1, 0, 1)))[0]
+        return np.asarray((lags[best] + nudges) / factor)
 
 
 def delayed(taps: np.ndarray, by: np.ndarray, centre: float = 0) -> np.ndarray:

@@ -26,6 +26,12 @@ void bind_correlate(py::module_& m)
 {
     m.def("delta_correlate", correlate);
 
+    using kernel::threshold_rule;
+    py::enum_<threshold_rule>(m, "ThresholdRule")
+        .value("false_alarm", threshold_rule::false_alarm)
+        .value("absolute", threshold_rule::absolute)
+        .value("dynamic", threshold_rule::dynamic);
+
     py::class_<detector_settings>(m, "DetectorSettings")
         .def(py::init([](const array<gr_complex>& training, int sps, bool complex_samples,
                          float delta, bool relative, double false_alarm, int before, int after) {
@@ -39,7 +45,11 @@ void bind_correlate(py::module_& m)
                                           after};
              }),
              "training"_a, "sps"_a = 1, "complex_samples"_a = true, "delta"_a = 0.8,
-             "relative"_a = true, "false_alarm"_a = 1e-9, "precursors"_a = 0, "postcursors"_a = 0);
+             "relative"_a = true, "false_alarm"_a = 1e-9, "precursors"_a = 0, "postcursors"_a = 0)
+        .def_readwrite("false_alarm", &detector_settings::false_alarm)
+        .def_readwrite("rule", &detector_settings::rule)
+        .def_readwrite("threshold", &detector_settings::threshold)
+        .def_readwrite("max_offset", &detector_settings::max_offset);
 
     using kernel::training_detector;
     py::class_<training_detector>(m, "TrainingDetector")
@@ -63,6 +73,10 @@ void bind_correlate(py::module_& m)
     py::class_<delta_corr_est, stream_block, delta_corr_est::sptr>(m, "delta_corr_est")
         .def(py::init(&delta_corr_est::make))
         .def("set_delta", &delta_corr_est::set_delta, "delta"_a, without_gil())
+        .def("threshold", &delta_corr_est::threshold, without_gil())
+        .def("mark_delay", &delta_corr_est::mark_delay, without_gil())
+        .def("symbols", &delta_corr_est::symbols, without_gil())
+        .def("set_symbols", &delta_corr_est::set_symbols, "symbols"_a, without_gil())
         .def("set_threshold", &delta_corr_est::set_threshold, "threshold"_a, without_gil())
         .def("set_mark_delay", &delta_corr_est::set_mark_delay, "mark_delay"_a, without_gil());
 }

@@ -119,7 +119,9 @@ void bind_estimate(py::module_& m)
 
     py::class_<channel_estimator, stream_block, channel_estimator::sptr>(m, "channel_estimator")
         .def(py::init([](std::vector<window_estimator::sptr> estimators, double sample_rate,
-                         int antennas, int sps, std::string tag, int tag_lead) {
-            return channel_estimator::make({estimators, sample_rate, antennas, sps, tag, tag_lead});
+                         int antennas, int sps, std::string tag, int tag_lead, std::string pulse,
+                         double bandwidth, double band_centre) {
+            return channel_estimator::make({estimators, sample_rate, antennas, sps, tag, tag_lead,
+                                            pulse, bandwidth, band_centre});
         }));
 }

@@ -11,7 +11,7 @@ PYBIND11_MODULE(chanest_python, m)
     bind_equalize(m);
     bind_cyclo(m);
     bind_wavelet(m);
-    bind_sound(m);
+    bind_python_block(m);
     bind_atsc(m);
     bind_gsm(m);
 }

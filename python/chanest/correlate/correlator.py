@@ -1,5 +1,7 @@
 """The δ-signed correlator as NumPy functions and as blocks."""
 
+from typing import SupportsInt
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -102,7 +104,7 @@ class delta_correlator_sink(native.delta_correlator_sink):
         sample_rate: in Hz, for the delays and times in the messages.
         sps: samples a symbol.
         delta: the half-width of the dead zone; 0 gives the signed correlator.
-        relative: `delta` is a multiple of λ, measured over each 512 samples.
+        relative: `delta` is a multiple of λ, the mean magnitude nearby.
         false_alarm: the chance that one sample of noise or data gives a message.
         precursors, postcursors: samples to report before and after the peak.
         dtype: `complex` or `float` samples.
@@ -132,7 +134,12 @@ class delta_corr_est(native.delta_corr_est):
         symbols: the training, modulated to the stream's rate as for `corr_est_cc`.
         sps: samples a symbol.
         mark_delay: samples from "corr_start" to the other tags.
-        threshold: the chance that one sample of noise or data is tagged.
+        threshold: with no method, the chance that one sample of noise or data is tagged (1e-9).
+            With one, what it means to `corr_est_cc` (0.9).
+        threshold_method: `digital.THRESHOLD_ABSOLUTE` or `digital.THRESHOLD_DYNAMIC`, or the word
+            "absolute" or "dynamic".
+        max_offset: of each burst's carrier, as a share of the symbol rate. Above 0 it adds a
+            "freq_est" tag, in radians a sample. The work grows with it and with the symbols.
         modulated: if False, `symbols` holds one value a symbol, and `sps` must be whole.
         delta, relative, dtype: as for `delta_correlator_sink`.
     """
@@ -142,8 +149,10 @@ class delta_corr_est(native.delta_corr_est):
         symbols: ArrayLike,
         sps: float = 1,
         mark_delay: int = 0,
-        threshold: float = 1e-9,
+        threshold: float | None = None,
+        threshold_method: SupportsInt | str | None = None,
         *,
+        max_offset: float = 0,
         modulated: bool = True,
         delta: float = 0.8,
         relative: bool = True,
@@ -151,6 +160,18 @@ class delta_corr_est(native.delta_corr_est):
     ) -> None:
         checks.positive("sps", sps)
         stride = 1 if modulated else checks.whole("sps", sps, 1, MAX_SPS)
-        checks.within("threshold, a false-alarm probability,", threshold, 1e-30, 0.1)
-        settings = detector_settings(symbols, stride, delta, relative, threshold, dtype=dtype)
+        settings = detector_settings(symbols, stride, delta, relative, dtype=dtype)
+        settings.max_offset = checks.within("max_offset", max_offset, 0, min(sps, 1) / 2) / sps
+        if threshold_method is not None:
+            settings.rule = _rule(threshold_method)
+            settings.threshold = 0.9 if threshold is None else threshold
+        elif threshold is not None:
+            name = "threshold, a false-alarm probability unless a threshold_method is given,"
+            settings.false_alarm = checks.within(name, threshold, 1e-30, 0.1)
         super().__init__(settings, checks.whole("mark_delay", mark_delay, 0, 2**30))
+
+
+def _rule(method: SupportsInt | str) -> native.ThresholdRule:
+    stock = {0: "dynamic", 1: "absolute"}  # the values of gr::digital::tm_type
+    name = method.lower() if isinstance(method, str) else stock.get(int(method), str(method))
+    return getattr(native.ThresholdRule, checks.one_of("threshold_method", name, stock.values()))

@@ -20,6 +20,7 @@ from .model import Model
 from .polyphase import INNER_BAND, NOISE_PROBES, join_phases, loading, split_phases
 
 LEAK_PROBES = 48  # draws of data that are sent through the estimator to see its error: 0.6 dB
+LEAST_NOISE_ROWS = 4  # from which the noise can be measured at all
 MOST_NOISE_ROWS = 4096  # samples among which the noise is measured, to bound the design's time
 
 
@@ -59,8 +60,9 @@ class AmidDataEstimator:
         if band.is_partial:
             weights = band.filter(model.taps).astype(np.complex64) @ weights
         self.noise_gain = np.repeat(np.sum(np.abs(weights) ** 2, axis=1, dtype=float), sps)
-        innovations, self.inner = self._noise_rows()
-        self._matrix = np.vstack([weights, innovations])
+        self._matrix = weights
+        self.confine(np.arange(model.taps))
+        self.is_cramped = len(self._matrix) - model.taps < LEAST_NOISE_ROWS
         # How far each sample at the ends can spoil the taps.
         self._leverage = np.sum(np.abs(weights[:, model.edges]) ** 2, axis=0)
 
@@ -72,6 +74,11 @@ class AmidDataEstimator:
         both = split_phases(windows, self.sps) @ self._matrix.T
         taps, innovations = np.hsplit(both, [self.model.taps])
         return join_phases(taps, self.sps), join_phases(innovations, self.sps)
+
+    def confine(self, support: np.ndarray) -> None:
+        """Measure the noise as if only these taps held paths, for a span that `is_cramped`."""
+        innovations, self.inner = self._noise_rows(support)
+        self._matrix = np.vstack([self._matrix[: self.model.taps], innovations])
 
     def whole_response(self, windows: np.ndarray) -> np.ndarray:
         """The taps without the band's filter, which explain all of the samples."""
@@ -178,14 +185,15 @@ class AmidDataEstimator:
         power = np.mean(np.abs(residual) ** 2, axis=0, dtype=float) * self._leverage
         return power.reshape(2, -1).sum(axis=1)
 
-    def _noise_rows(self) -> tuple[np.ndarray, int]:
+    def _noise_rows(self, support: np.ndarray) -> tuple[np.ndarray, int]:
         """Orthonormal rows within the band that neither the training nor the data can reach."""
         model, band = self.model, self._band
-        count = min(model.symbols - model.taps + 1, MOST_NOISE_ROWS)
-        first = (model.window - count) // 2
-        design = model.design[first : first + count].copy()
+        clear = model.symbols - int(support[-1] - support[0])
+        count = min(clear, MOST_NOISE_ROWS)
+        first = int(support[-1]) + (clear - count) // 2
+        design = model.design[first : first + count, support]
         gram = design.conj().T @ design
-        inverse = linalg.inv(gram + 1e-11 * (gram.trace().real or 1) * np.eye(model.taps))
+        inverse = linalg.inv(gram + 1e-11 * (gram.trace().real or 1) * np.eye(len(support)))
         distance = np.abs(bin_frequencies(count, band.centre)) / (band.width / 2)
         rows = np.zeros((count, 0), complex)
         sizes = []

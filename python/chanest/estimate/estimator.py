@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import chanest_python as native
 from .. import checks
 from ..chanest_python import MAX_ANTENNAS, Cir
+from ..signals.presets import band_of_pulse
 from .model import Model
 
 METHODS: tuple[str, ...] = ("correlation", "ls", "ablue", "blue")
@@ -157,4 +158,5 @@ class channel_estimator(native.channel_estimator):
             for row in np.atleast_2d(checks.finite("training", training, (1, 2)))
         ]
         lead = int(tag == "corr_start") if tag_lead is None else tag_lead
-        super().__init__(kernels, sample_rate, antennas, sps, tag, lead)
+        band = band_of_pulse(np.asarray([1] if pulse is None else pulse), sps)
+        super().__init__(kernels, sample_rate, antennas, sps, tag, lead, *band)

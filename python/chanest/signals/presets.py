@@ -74,6 +74,20 @@ def preset(name: str) -> Preset:
     raise ValueError(f"there is no training called {name!r}; the names are {NAMES}")
 
 
+def band_of_pulse(pulse: np.ndarray, sps: int) -> tuple[str, float, float]:
+    """A composite pulse's name if it is a standard's, and its band's width and centre.
+
+    The last two are in symbol rates, and NaN where the taps must show them.
+    """
+    if len(pulse) > 1 and np.allclose(
+        pulse, atsc.vsb_pulse(np.arange(len(pulse)) - len(pulse) // 2)
+    ):
+        return f"rc:{atsc.ROLLOFF}", 0.5, 0.25
+    if np.array_equal(pulse, gsm.PULSE):
+        return f"gmsk:{gsm.ROLLOFF}", 1, -0.25
+    return ("", 1, 0) if sps > 1 and np.isrealobj(np.real_if_close(pulse)) else ("", np.nan, np.nan)
+
+
 def _sequence(key: str) -> np.ndarray | None:
     def degree(text: str) -> int:  # which is what those generators take; a length will do too
         return int(text) if int(text) <= 16 else sequences.degree_of(int(text))
@@ -104,7 +118,9 @@ def _standard(key: str) -> Preset | None:
     if match := re.fullmatch(r"(?:gsm|tsc)-?([0-7]|sch)", key):
         bits = gsm.synchronisation_bits() if match[1] == "sch" else gsm.training_bits(int(match[1]))
         known = Preset(gsm.symbols_of(bits), 2, 5, gsm.PULSE)
-        return replace(known, symbol_rate=gsm.SYMBOL_RATE, sps=2, bandwidth=2e5, rotation=-0.25)
+        return replace(
+            known, symbol_rate=gsm.SYMBOL_RATE, sps=2, bandwidth=2e5, rotation=-0.25, shaping="gmsk"
+        )
     if match := re.fullmatch(r"lte(?:-?pss)?-?([0-2])?", key):
         every = np.array([ofdm.lte_pss(identity) for identity in range(3)])
         known = Preset.of(every[int(match[1])] if match[1] else every)

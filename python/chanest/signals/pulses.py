@@ -1,12 +1,16 @@
 """Pulse shapes, and their names."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from .. import checks
 
-NAMES = "rrc:ROLLOFF, rc:ROLLOFF, flat or rect"
+NAMES = "rrc:ROLLOFF, rc:ROLLOFF, flat, rect or gmsk"
+GMSK_BT = 0.3
+GMSK_BAND = 1.4  # symbol rates, beyond which its spectrum is 28 dB down
+_FINE, _GMSK_SPAN = 64, 32  # points a symbol, and symbols, in the table of its pulse
 
 
 def raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
@@ -22,9 +26,34 @@ def root_raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
     return (1 - rolloff) * np.sinc((1 - rolloff) * time) + rolloff * edges
 
 
+@cache
+def _gmsk_table(rolloff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Laurent's first pulse and its spectrum, both centred, behind a root raised cosine if any.
+
+    C0(t) = Π S(t + i), i < 4, where S is sin(π q(t)) while the phase pulse q rises, then cos.
+    """
+    time = np.arange(-2 * _FINE, 2 * _FINE + 1) / _FINE
+    gaussian = np.exp(-2 * (np.pi * GMSK_BT * time) ** 2 / np.log(2))
+    rising = np.cumsum(np.convolve(gaussian, np.ones(_FINE), "same"))[:-1]
+    angles = np.pi / 2 * np.r_[0, rising] / rising[-1]
+    s = np.r_[np.sin(angles), np.cos(angles[1:])]
+    first = np.prod([s[i * _FINE : (i + 5) * _FINE + 1] for i in range(4)], axis=0)
+    spectrum = np.abs(np.fft.fftshift(np.fft.fft(first / first.sum(), _FINE * _GMSK_SPAN)))
+    if rolloff:
+        spectrum *= Pulse("rrc", rolloff).spectrum(_centred(_GMSK_SPAN))
+    return np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(spectrum)).real) * _FINE, spectrum
+
+
+def _centred(step: int) -> np.ndarray:
+    return (np.arange(_FINE * _GMSK_SPAN) - _FINE * _GMSK_SPAN // 2) / step
+
+
 @dataclass(frozen=True)
 class Pulse:
-    """A root raised cosine, a raised cosine ("flat" has no roll-off) or a rectangle."""
+    """A root raised cosine, a raised cosine ("flat" has no roll-off), a rectangle, or GMSK's.
+
+    GMSK's is Laurent's first pulse; with a roll-off, it has passed that root raised cosine.
+    """
 
     kind: str
     rolloff: float = 0
@@ -32,10 +61,10 @@ class Pulse:
     @classmethod
     def named(cls, name: str) -> "Pulse":
         kind, _, number = name.strip().lower().partition(":")
-        if kind in ("flat", "sinc", "rect") and not number:
-            return cls("rect" if kind == "rect" else "rc")
+        if kind in ("flat", "sinc", "rect", "gmsk") and not number:
+            return cls(kind if kind in ("rect", "gmsk") else "rc")
         try:
-            if kind in ("rrc", "rc"):
+            if kind in ("rrc", "rc", "gmsk"):
                 return cls(kind, checks.within("the roll-off", float(number), 0, 1))
         except ValueError:
             pass
@@ -44,16 +73,25 @@ class Pulse:
     def __str__(self) -> str:
         return "rect" if self.kind == "rect" else f"{self.kind}:{self.rolloff:.6g}"
 
+    @property
+    def band(self) -> float:
+        """Its width in symbol rates."""
+        return GMSK_BAND if self.kind == "gmsk" and not self.rolloff else 1 + self.rolloff
+
     def at(self, time: np.ndarray) -> np.ndarray:
         """At times in symbols from its middle."""
         if self.kind == "rect":
             return ((time >= -0.5) & (time < 0.5)).astype(float)
+        if self.kind == "gmsk":
+            return np.interp(time, _centred(_FINE), _gmsk_table(self.rolloff)[0], 0, 0)
         return (root_raised_cosine if self.kind == "rrc" else raised_cosine)(time, self.rolloff)
 
     def spectrum(self, frequency: np.ndarray) -> np.ndarray:
         """At frequencies in cycles a symbol."""
         if self.kind == "rect":
             return np.sinc(frequency)
+        if self.kind == "gmsk":
+            return np.interp(frequency, _centred(_GMSK_SPAN), _gmsk_table(self.rolloff)[1])
         edge = (np.abs(frequency) - 0.5) / max(self.rolloff, 1e-12) + 0.5
         root = np.sin(np.pi / 2 * (1 - np.clip(edge, 0, 1)))
         return root if self.kind == "rrc" else root**2

@@ -1,33 +1,67 @@
-"""The sounder as a block."""
+"""The sounder, and its tuning alone, as blocks."""
 
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ..chanest_python import python_sink
+from ..chanest_python import python_block
 from .plan import Training
 from .sounder import Sounder
+from .tuning import TrainingTuner
 
 BATCH_SECONDS, BATCH_SAMPLES = 0.02, (2**8, 2**18)  # handed to Python at a time, and its bounds
 STATUS_SECONDS = 0.5
 
 
-class channel_sounder(python_sink):
+class _SounderBlock(python_block):
+    def __init__(self, name: str, sounder: Sounder, output_rate: float = 0) -> None:
+        self._worker, rate = _Worker(sounder), sounder.sample_rate
+        batch = int(np.clip(BATCH_SECONDS * rate, *BATCH_SAMPLES))
+        super().__init__(name, sounder.antennas, rate, batch, self._worker.process, output_rate)
+
+    def status(self) -> dict[str, Any]:
+        """What the latest status message holds."""
+        return dict(self._worker.latest)
+
+
+class channel_sounder(_SounderBlock):
     """One stream an antenna in, at any rate; CIRs on port "cir", and twice a second a "status".
 
     It takes the arguments of `Sounder`, and gives the same CIRs.
     """
 
     def __init__(self, training: Training, sample_rate: float, **options: Any) -> None:
-        self._worker = _Worker(Sounder(training, sample_rate, **options))
-        batch = int(np.clip(BATCH_SECONDS * sample_rate, *BATCH_SAMPLES))
-        antennas = self._worker.sounder.antennas
-        super().__init__("channel_sounder", antennas, sample_rate, batch, self._worker.process)
+        super().__init__("channel_sounder", Sounder(training, sample_rate, **options))
 
-    def status(self) -> dict[str, Any]:
-        """What the latest status message holds."""
-        return dict(self._worker.latest)
+
+class training_tuner(_SounderBlock):
+    """Makes a radio's samples ready for the δ-signed correlator and the channel estimator.
+
+    The output is at `output_rate`, `sps` samples a symbol, with no DC and no carrier offset. It is
+    shifted as the training's preset expects, and has passed the receive filter. Samples wait until
+    their carrier is known, or 1.5 s at most. The sounder's "status" comes twice a second.
+
+    The arguments are those of `Sounder`.
+    """
+
+    def __init__(
+        self,
+        training: Training,
+        sample_rate: float,
+        *,
+        offset: float | None = None,
+        frequency: float | None = None,
+        sps: int | None = None,
+        symbol_rate: float | None = None,
+        pulse: str | None = None,
+    ) -> None:
+        tuner = TrainingTuner(
+            training, sample_rate, offset=offset, frequency=frequency, sps=sps,
+            symbol_rate=symbol_rate, pulse=pulse,
+        )  # fmt: skip
+        super().__init__("training_tuner", tuner, tuner.plan.rate)
+        self.output_rate, self.sps = tuner.plan.rate, tuner.plan.sps
 
 
 class _Worker:
@@ -38,14 +72,18 @@ class _Worker:
 
     def process(
         self, samples: np.ndarray, last: bool, is_live: bool
-    ) -> tuple[list[np.ndarray], list[object]]:
+    ) -> tuple[list[np.ndarray], list[object], np.ndarray]:
         self.sounder.set_live(is_live)
-        self.sounder.push(samples)
-        if last:
-            self.sounder.flush()
+        out = samples[0, :0]
+        if isinstance(self.sounder, TrainingTuner):
+            out = self.sounder.tune(samples[0], last)
+        else:
+            self.sounder.push(samples)
+            if last:
+                self.sounder.flush()
         self._since += samples.shape[1]
         if self._since < STATUS_SECONDS * self.sounder.sample_rate and not last:
-            return self.sounder.take_records(), []
+            return self.sounder.take_records(), [], out
         self.latest, self._since = self.sounder.status(), 0
         message = self.latest | {"warnings": "\n".join(self.latest["warnings"])}
-        return self.sounder.take_records(), [pmt.to_pmt(message)]
+        return self.sounder.take_records(), [pmt.to_pmt(message)], out

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from ..estimate.amid_data import AmidDataEstimator, Leakage
+from ..estimate.amid_data import LEAST_NOISE_ROWS, AmidDataEstimator, Leakage
 from ..estimate.circular import CircularEstimator
 from ..estimate.polyphase import INNER_BAND
-from ..spectrum import bin_frequencies, energy_of, finite_samples, power_of
+from ..spectrum import bin_frequencies, energy_of, finite_samples, power_of, running_median
 from .batch import Batch, Places
 from .history import History
 from .methods import OtherMethod
@@ -18,6 +18,8 @@ SIGNIFICANT = 4.0  # standard deviations
 PEAK_OVER_MEAN = 8  # of a fixed pattern of errors, over some hundreds of taps
 LEAST_NOISE = 1e-13  # of the signal's power: single precision's rounding
 STRETCH_CELLS, SILENT = 12, 0.05  # so many cannot all fade to this share of their power by chance
+CLEAR_TAP = 6  # times the median power of the taps around it, from which one holds a path
+MEDIAN_CELLS, PULSE_CELLS = 32, 8  # to each side: for that median, and for a path's own tails
 SAMPLES_AT_ONCE = 2**17  # to stay in the cache
 
 Estimator = AmidDataEstimator | CircularEstimator
@@ -48,6 +50,7 @@ class Meter:
         self.other = OtherMethod(plan, rows, method, snr_db) if is_other else None
         self._leakage = Leakage(np.zeros(plan.taps), 0)
         self.outside, self.tails = Outside(), 1.0
+        self.measures_noise, self._is_confined = True, False
 
     def fits(self, places: Places, history: History) -> np.ndarray:
         """Which trainings lie within the run. Their echoes need not, unless they are periodic."""
@@ -94,9 +97,10 @@ class Meter:
         """Measure the DC, the data beside the trainings, and any echo beyond the span."""
         first = max(len(places) - AUDITED, 0) // 2
         places = places[first : first + AUDITED]
+        self._confine(history, places)
         self._correct_dc(history, places)
         windows = finite_samples(self._windows(history, places))
-        _, innovations, chosen, _ = self._estimate(windows)
+        _, innovations, chosen, self.measures_noise = self._estimate(windows)
         usual = int(np.bincount(chosen).argmax())
         estimator, own = self._estimators[usual], chosen == usual
         if isinstance(estimator, AmidDataEstimator):
@@ -137,6 +141,8 @@ class Meter:
         An offset f adds 2πj f n y[n] to the samples, and the part of that which no channel can
         give is fitted by least squares. Echoes do not bias it; for a chirp there is no such part.
         """
+        if not self._is_confined:
+            self._confine(history, places)
         windows = finite_samples(self._windows(history, places))
         ramp = 2 * np.pi * (np.arange(windows.shape[2]) - windows.shape[2] / 2).astype(np.float32)
         _, plain, chosen, is_measured = self._estimate(windows)
@@ -149,6 +155,25 @@ class Meter:
             is_clear = is_measured & (total > 4 * noise_alone * unexplained / noise)
             variances = np.maximum(unexplained, 1e-6 * noise) / (2 * total)
         return np.where(is_clear, errors, 0), np.where(is_clear, variances, np.inf)
+
+    def _confine(self, history: History, places: Places) -> None:
+        """Where the span leaves no room to measure the noise in, use that between the paths."""
+        self._is_confined, plan = True, self.plan
+        cramped = [
+            each
+            for each in self._estimators
+            if isinstance(each, AmidDataEstimator) and each.is_cramped
+        ]
+        if not cramped:
+            return
+        taps = self._estimate(finite_samples(self._windows(history, places)))[0]
+        power = power_of(taps).mean(axis=(0, 1)).reshape(-1, plan.sps).mean(axis=1)
+        around, tails = (int(each * plan.cell / plan.sps) for each in (MEDIAN_CELLS, PULSE_CELLS))
+        median = np.minimum(running_median(power, around), CLEAR_TAP * np.median(power))
+        is_path = (power > CLEAR_TAP * median) | (power == power.max())
+        support = np.convolve(is_path, np.ones(2 * tails + 1))[tails : tails + len(power)]
+        for each in cramped:
+            each.confine(np.flatnonzero(support))
 
     def _predicted(self, windows: np.ndarray, row: int) -> np.ndarray:
         """What each window's own taps make of the training."""
@@ -213,12 +238,15 @@ class Meter:
         else:
             least = min(each.shape[2] for each in innovations)
             innovations = [each[..., :least] for each in innovations]
-            if chosen is None:
-                chosen = np.argmin(
-                    [power_of(each).sum(axis=(1, 2)) for each in innovations], axis=0
-                )
+            if chosen is None and least >= LEAST_NOISE_ROWS:
+                chosen = np.argmin([power_of(each).sum(axis=(1, 2)) for each in innovations], 0)
+            elif chosen is None:  # the wrong training lowers the paths, and spreads what they lose
+                sharpness = [
+                    (power_of(each.astype(complex)) ** 2).sum(axis=(1, 2)) for each in taps
+                ]
+                chosen = np.argmax(sharpness, axis=0)
             best, noise = (np.array(each)[chosen, np.arange(count)] for each in (taps, innovations))
-        if noise.shape[2] >= 4:
+        if noise.shape[2] >= LEAST_NOISE_ROWS:
             return best, noise, chosen, True
         # The span leaves no room to measure the noise in, so the weakest taps must bound it.
         whitened = best / np.sqrt(self._first.noise_gain, dtype=np.float32)

@@ -116,8 +116,9 @@ def make_plan(
     precursors: int | None = None,
     postcursors: int | None = None,
     frequency: float | None = None,
+    is_raw: bool = False,
 ) -> Plan:
-    """The arguments are those of `Sounder`."""
+    """The arguments are those of `Sounder`. With `is_raw`, the samples are surely a radio's."""
     known = load_training(training)
     is_named = isinstance(training, Preset | str) and not training_file(training)
     if not is_named and frame is None:
@@ -129,7 +130,7 @@ def make_plan(
     known = replace(known, **{name: span for name, span in spans.items() if span is not None})  # type: ignore[arg-type]
 
     # Samples that were brought to a preset's own rate and rotation by hand are taken as they are.
-    is_prepared = bool(known.rotation) and bool(
+    is_prepared = bool(known.rotation) and not is_raw and bool(
         sps or symbol_rate or sample_rate < known.bandwidth
         or abs(sample_rate / (known.symbol_rate or 1) - 1) < 1e-4
     )  # fmt: skip

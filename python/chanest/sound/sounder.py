@@ -56,6 +56,8 @@ class Sounder:
         false_alarm: the chance that a sample is taken for a training; 1e-9 if its length allows.
     """
 
+    _is_raw = False
+
     def __init__(
         self,
         training: Training,
@@ -84,7 +86,7 @@ class Sounder:
         self.antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
         self.plan = plan = make_plan(
             training, rate, sps=sps, symbol_rate=symbol_rate, pulse=pulse, frame=frame,
-            precursors=precursors, postcursors=postcursors, frequency=frequency,
+            precursors=precursors, postcursors=postcursors, frequency=frequency, is_raw=self._is_raw,
         )  # fmt: skip
         if offset is None:
             offset = plan.preset.audio_centre if is_real else None
@@ -128,14 +130,14 @@ class Sounder:
             raise ValueError(f"samples must have one row for each of {self.antennas} antennas")
         for first in range(0, rows.shape[1], 2**18):  # so that no more than that is copied
             with np.errstate(all="ignore"):
-                self._engine.push(
+                self._feed(
                     self._tuner.process(rows[:, first : first + 2**18].astype("F", copy=False))
                 )
 
     def flush(self) -> None:
         """End a run of contiguous samples. The count of samples goes on."""
         with np.errstate(all="ignore"):
-            self._engine.push(self._tuner.process(np.zeros((self.antennas, 0), "F"), last=True))
+            self._feed(self._tuner.process(np.zeros((self.antennas, 0), "F"), last=True))
             self._engine.flush()
 
     def take(self) -> list[Cir]:
@@ -154,6 +156,9 @@ class Sounder:
     def status(self) -> dict[str, Any]:
         """The carrier, the clock and the like so far, with NaN for what is unknown."""
         return self._status.values()
+
+    def _feed(self, tuned: np.ndarray) -> None:
+        self._engine.push(tuned)
 
     def _keep(self, records: np.ndarray) -> None:
         if self._calibration:

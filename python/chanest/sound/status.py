@@ -33,6 +33,7 @@ class Status:
         self.averaged, self.sender = 1, 0
         self.likelier_sps: int | None = None
         self._tails, self._distortion = 1.0, 0.0
+        self._measures_noise = True
         self._energies: deque[float] = deque(maxlen=COMPARED)
         self.ambiguity: float | None = None
         self.carrier_error = self.snr_db = self.level_dbfs = np.nan
@@ -45,6 +46,7 @@ class Status:
         self._positions.extend(batch.positions.tolist())
         self._energies.extend(energy_of(batch.taps[-COMPARED:]).sum(axis=1).tolist())
         self._tails = max(self._tails, meter.tails)
+        self._measures_noise &= meter.measures_noise or meter.periodic
         self._distortion = max(self._distortion, meter.outside.distortion)
         self._carrier_sum += carriers.sum()
         low, high = self._carrier_range
@@ -61,14 +63,15 @@ class Status:
         clock_ppm, warnings = self._clock(steps)
         warnings += self._warnings()
         return {
-            "locked": self.locked, "periodic": self.periodic, "acquisitions": self.acquisitions,
-            "trainings": self.trainings, "estimates": self.estimates, "averaged": self.averaged,
-            "sender": self.sender, "snr_db": self.snr_db, "level_dbfs": self.level_dbfs,
+            "locked": self.locked, "periodic": bool(self.periodic), "sender": int(self.sender),
+            "acquisitions": self.acquisitions, "trainings": self.trainings,
+            "estimates": self.estimates, "averaged": int(self.averaged),
+            "snr_db": self.snr_db, "level_dbfs": self.level_dbfs,
             "carrier_offset_hz": float(self._carrier_sum / (self.trainings or np.nan) * rate),
             "carrier_error_hz": float(self.carrier_error * rate),
-            "carrier_ambiguity_hz": (self.ambiguity or np.nan) * rate,
+            "carrier_ambiguity_hz": float((self.ambiguity or np.nan) * rate),
             "period_samples": float(np.median(steps)) * self._step if len(steps) else np.nan,
-            "clock_ppm": clock_ppm, "warnings": warnings,
+            "clock_ppm": float(clock_ppm), "warnings": warnings,
         }  # fmt: skip
 
     def _clock(self, steps: np.ndarray) -> tuple[float, list[str]]:
@@ -102,6 +105,11 @@ class Status:
                 "paths between samples have tails that reach beyond the span, so the SNR may read "
                 "low and the expected error is rough. Send a shaped pulse at 2 samples a symbol, "
                 "or give more precursors and postcursors"
+            )
+        if not self._measures_noise:
+            yield (
+                "the span leaves no samples free of data to measure the noise in, so the SNR is "
+                "only a lower bound. Give fewer precursors and postcursors"
             )
         if self.ambiguity:
             step = format_hertz(float(f"{self.ambiguity * rate:.4g}"))

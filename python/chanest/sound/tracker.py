@@ -11,6 +11,7 @@ from scipy.special import gammainccinv
 
 from ..spectrum import phasor, power_of
 from .batch import Batch, Places
+from .bursts import ECHO_PULL
 from .carrier import SIGNIFICANT, SNAP, strongest_line
 from .history import History
 from .matcher import USUAL_CLOCK, Matcher
@@ -282,6 +283,9 @@ class Tracker:
             snr = max(power[path] - 1, 0.1) * present.sum()
             length = len(present) * period if self.meter.periodic else self.plan.length
             self.carrier_error = np.sqrt(1.5 / snr) / (np.pi * length)  # Cramér and Rao's bound
+            if not self.meter.periodic:  # the alias is still that of the matched filter's peak
+                pull = ECHO_PULL / np.sqrt(length / self.plan.cell) / length
+                self.carrier_error = float(np.hypot(self.carrier_error, pull))
         return line / period
 
     def _error_within(

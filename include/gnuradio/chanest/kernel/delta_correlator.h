@@ -2,6 +2,7 @@
 
 #include <gnuradio/chanest/kernel/sign_correlator.h>
 #include <gnuradio/gr_complex.h>
+#include <volk/volk_alloc.hh>
 
 #include <optional>
 
@@ -28,7 +29,7 @@ public:
 
     //! N times eq. (4), in real and imaginary parts, and the count of its non-zero terms.
     struct sums {
-        std::vector<int32_t> real, imag, terms;
+        volk::vector<int32_t> real, imag, terms;
     };
 
     //! The sums from signs already taken, valid until the next call. Real samples have no Q.

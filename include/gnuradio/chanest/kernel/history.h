@@ -1,5 +1,7 @@
 #pragma once
 
+#include <volk/volk_alloc.hh>
+
 #include <algorithm>
 #include <cstdint>
 #include <vector>
@@ -40,7 +42,7 @@ public:
     void restart(int64_t index) { d_base = d_begin = d_end = index; }
 
 private:
-    std::vector<T> d_items;
+    volk::vector<T> d_items;
     int64_t d_base = 0, d_begin = 0, d_end = 0;
 };
 

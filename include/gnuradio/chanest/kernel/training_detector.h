@@ -4,11 +4,18 @@
 #include <gnuradio/chanest/kernel/delta_correlator.h>
 #include <gnuradio/chanest/kernel/history.h>
 
-#include <array>
 #include <functional>
+#include <memory>
 
 namespace gr::chanest::kernel
 {
+
+//! What a threshold means. The last two are those of digital::corr_est_cc.
+enum class threshold_rule {
+    false_alarm, //!< the chance that a sample of noise or data gives a detection
+    absolute,    //!< a share of the power that the training itself would give
+    dynamic,     //!< two neighbouring powers exceed -4 ln(1 - threshold) times their mean
+};
 
 struct detector_settings {
     std::vector<gr_complex> training;
@@ -19,18 +26,37 @@ struct detector_settings {
     double false_alarm = 1e-9; //!< the chance that a sample of noise or data gives a detection
     int precursors = 0;        //!< samples of eq. (4) to report before the peak
     int postcursors = 0;       //!< and after it
+    threshold_rule rule = threshold_rule::false_alarm;
+    double threshold = 0.9; //!< for the other rules
+    double max_offset = 0;  //!< of the carrier, in cycles a sample
 };
 
+//! One training that was found.
+struct detection {
+    cir estimate;            //!< eq. (4) around the peak, with delays counted in samples
+    gr_complexd correlation; //!< in full precision, with the phase of the training's first sample
+    double power_before = 0, power_after = 0; //!< of the correlation, one sample to each side
+    double carrier = 0;                       //!< in cycles a sample
+    float peak_power = 0;                     //!< of the samples within the training
+};
+
+class second_look;
+
 /*!
- * \brief Finds a training sequence in a stream with the δ-signed correlator.
+ * \brief Finds a training sequence in a stream.
  *
- * Each sequence gives one CIR: eq. (4) around its highest peak, with delays counted in samples.
- * The results do not depend on how the stream is cut into calls, nor, with a relative δ, on level.
+ * The δ-signed correlator takes a first look at every lag, and the few that it keeps get a second
+ * in full precision. Each sequence gives one detection, at its highest peak. The results do not
+ * depend on how the stream is cut into calls, nor, with a relative δ, on level.
  */
 class CHANEST_API training_detector
 {
 public:
-    explicit training_detector(const detector_settings& settings);
+    //! \param first_sample the count at which the stream starts
+    explicit training_detector(const detector_settings& settings, int64_t first_sample = 0);
+    training_detector(training_detector&&);
+    training_detector& operator=(training_detector&&);
+    ~training_detector();
 
     //! \param samples real values, or interleaved I and Q
     void push(const float* samples, size_t count);
@@ -38,44 +64,65 @@ public:
     //! End a run of contiguous samples. The count of samples goes on.
     void flush();
 
-    std::vector<cir> take() { return std::exchange(d_found, {}); }
+    //! What was found so far; or with take(), only its estimates.
+    std::vector<detection> take_detections() { return std::exchange(d_found, {}); }
+    std::vector<cir> take();
 
     //! No detection still to be taken will lie before this sample.
     int64_t settled() const;
 
-    size_t span() const { return d_correlator.span(); }
+    size_t span() const { return d_tap_correlator.span(); }
+    const detector_settings& settings() const { return d_settings; }
     bool complex_samples() const { return d_settings.complex_samples; }
     void set_delta(float delta);
     void set_false_alarm(double probability);
+    void set_threshold(double threshold); //!< under the rule in force
+
+    //! The rate that a short training keeps to on binary data, whatever lower one is asked for.
+    double least_false_alarm() const;
 
     //! If set, it is given N times eq. (4) at every lag that is searched, in order.
     std::function<void(int64_t lag, const int32_t* real, const int32_t* imag, size_t count)>
         observer;
 
 private:
+    struct channel;
     struct peak {
         int64_t lag;
-        double power;
+        double power, carrier;
     };
 
-    void slice_block(const float* samples, size_t count);
-    void search(bool to_the_end);
-    void search_block(const delta_correlator::sums& sums, size_t first, size_t count);
-    bool passes(int64_t lag, float score) const;
+    void make_bank();
+    void aim_at(double score);
+    double carrier_trials() const;
+    int64_t reach_before() const; //!< the samples that a detection reads before its training
+    int64_t reach_after() const;
+    int64_t searchable() const;
+    void slice_newest(const float* unstored);
+    void search(int64_t lags);
+    void examine(int64_t lag, const channel& at);
+    bool is_promising(double power) const;
+    bool passes(int64_t lag, double carrier, gr_complex correlation);
+    double power_at(int64_t lag, double carrier);
     void report();
+    cir rough_estimate(int64_t lag, double colour);
     void restart(int64_t sample);
 
     detector_settings d_settings;
-    delta_correlator d_correlator, d_tap_correlator;
-    const int64_t d_hold;               //!< peaks this close belong to one training sequence
-    std::array<float, 17> d_thresholds; //!< from a circular sum to a real one
-    std::vector<float> d_unsliced, d_scores;
+    delta_correlator d_tap_correlator;
+    std::vector<gr_complex> d_training; //!< divided by d_scale
+    double d_scale;
+    int64_t d_hold; //!< peaks this close belong to one training sequence
+    std::vector<channel> d_bank;
+    std::unique_ptr<second_look> d_second;
+    history<gr_complex> d_samples;
     history<int8_t> d_signs_i, d_signs_q;
-    int64_t d_sliced = 0, d_searched = 0;
-    float d_colour = 1; //!< the sums' variance over what white noise would give
-    int d_colour_blocks = 0;
+    int64_t d_start = 0, d_end = 0, d_searched = 0; //!< the run's bounds, and the next lag
+    std::vector<uint32_t> d_kept;
+    std::vector<std::pair<uint32_t, uint32_t>> d_candidates; //!< lag and channel
+    std::vector<int8_t> d_tap_signs;
     std::optional<peak> d_peak;
-    std::vector<cir> d_found;
+    std::vector<detection> d_found;
 };
 
 } // namespace gr::chanest::kernel

@@ -1,0 +1,106 @@
+"""The sounder's tuning on its own: a radio's samples, made ready for the correlator and estimators.
+
+    DC removal -> the sounder's tuner -> wait for its carrier -> mixer -> receive filter
+
+The sounder runs on the same samples, and only the carrier is taken from its estimates.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..signals import gsm
+from ..signals.pulses import root_raised_cosine
+from ..spectrum import finite_samples, phasor, shift
+from .plan import Plan, Training
+from .sounder import Sounder
+
+WAIT_SECONDS, WAIT_SAMPLES = 1.5, 2**22  # at most, for a carrier; the sounder decides within these
+CARRIER_SECONDS, CARRIER_ESTIMATES = 0.25, 512  # over which the median carrier is taken
+DC_MEMORY = 2**20  # samples
+FILTER_REACH = 48  # periods of the band's width on each side; VSB's pulse is then 70 dB down
+
+
+class TrainingTuner(Sounder):
+    """Its arguments are those of `Sounder`, for one antenna."""
+
+    _is_raw = True
+
+    def __init__(self, training: Training, sample_rate: float, **options: Any) -> None:
+        super().__init__(training, sample_rate, **options)
+        self._filter = receive_filter(self.plan)
+        self._wait = int(min(WAIT_SECONDS * self.plan.rate, WAIT_SAMPLES))
+        self._carriers: deque[tuple[int, float]] = deque(maxlen=CARRIER_ESTIMATES)
+        self._carrier = self._phase = 0.0  # in cycles a sample, and cycles
+        self._pushed = 0
+        self._start_run()
+
+    def tune(self, samples: np.ndarray, last: bool = False) -> np.ndarray:
+        """The outputs that are due after these samples; with `last`, all the rest of the run."""
+        samples = finite_samples(samples)
+        if len(samples):
+            self._dc_count = min(self._dc_count, DC_MEMORY) + len(samples)
+            self._dc += (samples.mean(dtype=complex) - self._dc) * len(samples) / self._dc_count
+        self.push(samples - np.complex64(self._dc))
+        self._pushed += len(samples)
+        if last:
+            self.flush()
+        out = self._filtered(self._mixed(self._due(last)), last)
+        if last:
+            self._start_run()
+        return out
+
+    def _start_run(self) -> None:
+        self._held: deque[np.ndarray] = deque()
+        self._tail = np.zeros(len(self._filter) // 2, np.complex64)
+        self._dc, self._dc_count = 0j, 0
+        self._carriers.clear()
+
+    def _feed(self, tuned: np.ndarray) -> None:
+        self._held.append(tuned[0])
+        super()._feed(tuned)
+
+    def _due(self, last: bool) -> list[np.ndarray]:
+        """Follow the carrier, and give up the samples that it is now known for."""
+        kept = self._wait
+        for records in self.take_records():
+            self._carriers.extend(zip(records["sample"].tolist(), records["carrier_hz"].tolist()))
+            latest = self._carriers[-1][0]
+            since = latest - CARRIER_SECONDS * self.sample_rate
+            recent = [hertz for sample, hertz in self._carriers if sample >= since]
+            self._carrier = float(np.median(recent)) / self.plan.rate
+            kept = int((self._pushed - latest) / self.sample_rate * self.plan.rate)
+        due, held = [], sum(map(len, self._held))
+        while self._held and (last or held > kept):
+            due.append(self._held.popleft())
+            held -= len(due[-1])
+        return due
+
+    def _mixed(self, parts: list[np.ndarray]) -> np.ndarray:
+        mixed = [self._tail]
+        for part in parts:
+            mixed.append(shift(part, -self._carrier, -self._phase))
+            self._phase = (self._phase + self._carrier * len(part)) % 1
+        return np.concatenate(mixed)
+
+    def _filtered(self, samples: np.ndarray, last: bool) -> np.ndarray:
+        """With no delay. The samples that the next outputs need are kept."""
+        from scipy.signal import oaconvolve
+
+        reach = len(self._filter) // 2
+        samples = np.pad(samples, (0, reach)) if last else samples
+        count = max(len(samples) - 2 * reach, 0)
+        self._tail = samples[count:]
+        return oaconvolve(samples, self._filter, "valid") if count else samples[:0]
+
+
+def receive_filter(plan: Plan) -> np.ndarray:
+    """A root raised cosine: the matched filter, or GSM's. None if the pulse is unknown."""
+    rolloffs = {"rrc": plan.pulse.rolloff, "gmsk": gsm.ROLLOFF} if plan.pulse else {}
+    if not plan.pulse or plan.pulse.kind not in rolloffs or plan.width > 0.5:
+        return np.ones(1, np.complex64)
+    reach = int(FILTER_REACH / plan.width)
+    times = np.arange(-reach, reach + 1)
+    taps = plan.width * root_raised_cosine(plan.width * times, rolloffs[plan.pulse.kind])
+    return (taps * phasor(plan.centre * times)).astype(np.complex64)
