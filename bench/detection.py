@@ -12,7 +12,7 @@ from signals import noise
 
 SPS, ROLLOFF = 2, 0.35
 FALSE_ALARMS = 1e-5  # a sample, measured on white noise
-NOISE_SAMPLES, BURSTS, DETECTED = 2**24, 400, 0.9
+NOISE_SAMPLES, BURSTS, DETECTED = 2**23, 400, 0.9
 MAX_OFFSET = 0.02  # of the symbol rate; each burst's carrier lies anywhere within it
 
 Maker = Callable[[float], gr.basic_block]

@@ -11,6 +11,7 @@ from .timing import DelayReference
 
 SIGNIFICANT = 4.0  # standard deviations of a carrier's measured error
 ECHO_PULL = 0.3  # over √cells: the cycles over a training by which sidelobes move its peak
+BROKEN = 100  # times the quietest burst's noise: one with as much signal was cut, or met another
 EXACT = 0.01  # cycles over a training: a measure as good as this beats the matched filter's peak
 
 
@@ -51,4 +52,8 @@ def measure_bursts(
     batch = meter.measure(history, places, delta)
     cycles = min(2 * np.median(deviations) * meter.plan.length, ECHO_PULL / np.sqrt(matcher.cells))
     batch.spur += matcher.ghost(cycles, USUAL_CLOCK)
-    return batch[np.isfinite(batch.noise)]
+    is_known = np.isfinite(batch.noise)
+    quietest = batch.noise.min(where=is_known, initial=np.inf)
+    energy = power_of(batch.taps).sum(axis=2).mean(axis=1) / meter.plan.sps
+    is_broken = (batch.noise > BROKEN * quietest) & (batch.noise > energy / 2)
+    return batch[is_known & ~is_broken]

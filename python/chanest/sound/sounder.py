@@ -86,7 +86,8 @@ class Sounder:
         self.antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
         self.plan = plan = make_plan(
             training, rate, sps=sps, symbol_rate=symbol_rate, pulse=pulse, frame=frame,
-            precursors=precursors, postcursors=postcursors, frequency=frequency, is_raw=self._is_raw,
+            precursors=precursors, postcursors=postcursors, frequency=frequency,
+            is_raw=self._is_raw,
         )  # fmt: skip
         if offset is None:
             offset = plan.preset.audio_centre if is_real else None
