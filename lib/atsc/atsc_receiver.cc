@@ -49,6 +49,9 @@ pmt::pmt_t atsc_receiver::status_message(const kernel::atsc_status& status)
         .add("locked", status.locked)
         .add("inverted", status.inverted)
         .add("mer_db", status.mer_db)
+        .add("margin_db", status.mer_db - kernel::atsc_threshold_db)
+        .add("decoding", status.decoding)
+        .add("hurried_fields", status.hurried_fields)
         .add("snr_db", status.snr_db)
         .add("carrier_offset_hz", status.carrier_offset_hz)
         .add("clock_ppm", status.clock_ppm)
@@ -62,6 +65,7 @@ pmt::pmt_t atsc_receiver::status_message(const kernel::atsc_status& status)
 void atsc_receiver::push(const gr_vector_const_void_star& in, size_t count,
                          const std::vector<gr::tag_t>&)
 {
+    d_receiver.set_live(is_live());
     d_receiver.push(complex_streams(in).data(), count);
     deliver();
 }

@@ -77,6 +77,13 @@ Eigen::ArrayXcf tap_converter::from_paths(const Eigen::ArrayXcf& gains, int firs
     return transform_back();
 }
 
+Eigen::ArrayXcf tap_converter::in_band(const Eigen::ArrayXcf& taps)
+{
+    transform(taps);
+    std::fill(&d_sample_bins[edge + 1], &d_sample_bins[samples - edge], 0);
+    return transform_back();
+}
+
 Eigen::ArrayXcf tap_converter::delay_slope(const Eigen::ArrayXcf& taps)
 {
     transform(taps);

@@ -37,6 +37,9 @@ public:
     //! The taps of paths with these gains, a symbol apart from delay \p first on.
     Eigen::ArrayXcf from_paths(const Eigen::ArrayXcf& gains, int first);
 
+    //! Without what lies beyond the channel's edges.
+    Eigen::ArrayXcf in_band(const Eigen::ArrayXcf& taps);
+
     //! How the taps change as the channel comes one sample later.
     Eigen::ArrayXcf delay_slope(const Eigen::ArrayXcf& taps);
 

@@ -11,8 +11,8 @@ namespace gr::chanest::kernel::atsc
  * \brief Follows the channel, the carrier and the clock from block to block.
  *
  * What all taps have in common, a turn and a delay, goes to the carrier and the clock, so a still
- * path stays on its tap. Each tap then follows whichever of three filters has predicted it best:
- * a long average, or one of two that allow for motion.
+ * path stays on its tap. Each tap then follows whichever filter has predicted it best: a long
+ * average, one of two α-β trackers, or a phase-locked loop for a path with a steady Doppler shift.
  */
 class channel_tracker
 {
@@ -39,6 +39,15 @@ public:
     //! The channel's centre has wandered: call this many taps later the same as before.
     void shift(int taps);
 
+    //! The beams have been mixed by this matrix, and now have these powers of disturbance.
+    void mix_beams(const Eigen::MatrixXcf& mixing, const Eigen::ArrayXf& before, const Eigen::ArrayXf& after);
+
+    //! The mean square of the paths' Doppler shifts, weighted by power, in radians a symbol.
+    float motion() const;
+
+    //! Whether the carrier's phase has lately been hard to predict.
+    bool has_phase_noise() const;
+
     float snr() const;
     float error() const { return d_error; } //!< expected, over the channel's energy
 
@@ -50,12 +59,15 @@ private:
     };
 
     void choose();
+    void follow_doppler(const tap_array& measured, const channel_error& error, int symbols);
 
     channel_state d_state;
     std::vector<filter> d_filters;
+    Eigen::ArrayXXf d_doppler; //!< of each tap of the last filter, in radians a symbol
     tap_converter d_converter;
     int d_updates = 0;
     int d_elapsed = 0; //!< symbols since the last update
+    float d_jitter = 0; //!< the mean square of the phase's misses, in cycles
     float d_error = NAN;
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "atsc/channel_tracker.h"
+#include "atsc/level_control.h"
 #include "atsc/sync_estimator.h"
 
 namespace gr::chanest::kernel::atsc
@@ -23,7 +24,8 @@ public:
         std::function<void(int number, const float* levels, const float* likeliest)>;
 
     struct summary {
-        float mer;
+        float mer;     //!< that ideal decision feedback would have, with the noise as measured
+        bool trusted;  //!< whether most blocks' decisions were right enough to measure with
         bool sound;    //!< whether the decisions still were at the field's end
         bool followed; //!< whether they were at least good enough for the tracker
     };
@@ -35,7 +37,13 @@ public:
     int field() const { return d_field; }
     const channel_tracker& tracker() const { return *d_tracker; }
 
-    //! The channel as it was followed through the last field's first block, in symbols.
+    //! Of each antenna, at the input's level.
+    tap_array taps() const;
+
+    //! Trade a dB or two of threshold for time.
+    void set_hurry(bool hurry) { d_hurry = hurry; }
+
+    //! The channel as it was followed through the last field's first block: all of it, in symbols.
     cir take_estimate() { return std::move(d_estimate); }
 
 private:
@@ -47,6 +55,7 @@ private:
         channel_state channel;
         turbo_equalizer::outcome outcome;
         channel_error error;
+        std::vector<antenna_level> levels;
     };
 
     turbo_equalizer& equalizer(size_t geometry, int lane);
@@ -54,6 +63,9 @@ private:
     block plan(const front_end& input, turbo_equalizer& equalizer, int from, int to);
     void run(const front_end& input, std::vector<block>& batch,
              const segment_handler& handler) const;
+    bool load(const front_end& input, block& job, bool follows_steps) const;
+    void decide(block& job, bool for_tracker) const;
+    void update_beams(const Eigen::MatrixXcf& covariance);
     void equalise(const front_end& input, block& job, bool for_tracker) const;
     bool track(const block& job); //!< whether the block could be used
     void note_estimate();
@@ -68,7 +80,11 @@ private:
     int d_tracked = 0; //!< the symbol of this field that the tracker's prediction is for
     int d_unsound = 0; //!< blocks since the last one whose decisions were sound
     int d_batch = 1;   //!< blocks to equalise before the tracker is next told
-    float d_gain = 1;
+    int d_restless = 0; //!< blocks for which the short geometry is still to be used
+    bool d_hurry = false;
+    std::vector<antenna_level> d_levels;
+    Eigen::MatrixXcf d_beams, d_covariance; //!< antennas by beams; and of the beams' disturbance
+    int d_covariance_blocks = 0;
     cir d_estimate;
 };
 

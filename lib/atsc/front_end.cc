@@ -20,11 +20,13 @@ interpolator matched_filter(double sample_rate)
 } // namespace
 
 // What lies between the channel's edge and 3.72 MHz folds to outside the channel, so it may pass.
-front_end::front_end(double sample_rate, int antennas)
+front_end::front_end(double sample_rate, double centre, int antennas)
     : store(antennas, sample_rate),
+      d_tones(sample_rate, centre),
       d_flat(interpolator::low_pass(2.95e6 / sample_rate, 3.72e6 / sample_rate)),
       d_matched(matched_filter(sample_rate))
 {
+    store.treat = [this](gr_complex* samples, size_t count) { d_tones.cancel(samples, count); };
 }
 
 void front_end::read_samples(int antenna, const tuning& at, size_t count, gr_complex* out) const
@@ -41,6 +43,13 @@ Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int firs
     d_matched.read(store, antenna, at.after(first), count, symbols.data());
     mix(symbols.data(), count, first / 4.0, 0.25, symbols.data());
     return symbols;
+}
+
+Eigen::VectorXcf front_end::read_without_pilot(int antenna, const tuning& at, int first, int count) const
+{
+    constexpr int averaged = 8192; // symbols, whose own mean is then 28 dB under the pilot
+    const Eigen::VectorXcf wide = read_symbols(antenna, at, first, count + averaged);
+    return wide.head(count).array() - wide.tail(averaged).mean();
 }
 
 } // namespace gr::chanest::kernel::atsc

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "atsc/standard.h"
+#include "atsc/tone_canceller.h"
 #include "tune/interpolator.h"
 
 #include <Eigen/Core>
@@ -12,7 +13,9 @@ namespace gr::chanest::kernel::atsc
 class front_end
 {
 public:
-    front_end(double sample_rate, int antennas);
+    //! \param centre of the channel within the stream, in Hz
+    front_end(double sample_rate, double centre, int antennas);
+    front_end(const front_end&) = delete;
 
     sample_store store;
 
@@ -25,7 +28,11 @@ public:
     //! A sample a symbol, from symbol \p first on, behind the matched filter; pilot at 0 Hz.
     Eigen::VectorXcf read_symbols(int antenna, const tuning& at, int first, size_t count) const;
 
+    //! The same, less their mean over a longer stretch, which is the pilot.
+    Eigen::VectorXcf read_without_pilot(int antenna, const tuning& at, int first, int count) const;
+
 private:
+    tone_canceller d_tones;
     interpolator d_flat, d_matched;
 };
 

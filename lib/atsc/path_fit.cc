@@ -51,20 +51,6 @@ private:
     aligned<gr_complex> d_time, d_bins;
 };
 
-//! For each sample, the power that unknown symbols bring to it.
-Eigen::ArrayXf data_power(const Eigen::ArrayXf& profile)
-{
-    Eigen::ArrayXf power(path_samples);
-    double known = 0;
-    const double total = profile.cast<double>().sum();
-    for (int n = 0; n < path_samples; n++) {
-        known += (n < path_delays ? profile[n] : 0) -
-                 (n >= training_symbols ? profile[n - training_symbols] : 0);
-        power[n] = symbol_energy * std::max(total - known, 0.0);
-    }
-    return power;
-}
-
 //! Orthogonal least squares, greedily. \p residual is weighted, and is left with what is not
 //! fitted.
 Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::VectorXcf& residual,
@@ -122,11 +108,24 @@ Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::Ve
 
 } // namespace
 
+Eigen::ArrayXf data_power(const Eigen::ArrayXf& profile)
+{
+    Eigen::ArrayXf power(profile.size() + training_symbols);
+    double known = 0;
+    const double total = profile.cast<double>().sum();
+    for (int n = 0; n < power.size(); n++) {
+        known += (n < profile.size() ? profile[n] : 0) -
+                 (n >= training_symbols ? profile[n - training_symbols] : 0);
+        power[n] = symbol_energy * std::max(total - known, 0.0);
+    }
+    return power;
+}
+
 path_fit fit_paths(const Eigen::VectorXcf& samples, const std::vector<float>& training,
                    Eigen::ArrayXf profile)
 {
     const float power = samples.squaredNorm() / path_samples;
-    path_fit fit{Eigen::ArrayXcf::Zero(path_delays), 0.03f * power};
+    path_fit fit{Eigen::ArrayXcf::Zero(path_delays), 0.03f * power, samples, Eigen::ArrayXf::Ones(path_samples)};
     if (!(power > 0))
         return fit;
     shaper shapes(training);
@@ -141,6 +140,8 @@ path_fit fit_paths(const Eigen::VectorXcf& samples, const std::vector<float>& tr
         const Eigen::ArrayXf cleanness = (fit.noise * weights.square()).square();
         const float excess = (cleanness * residual.array().abs2()).sum() /
                              std::max(cleanness.sum() - 2 * paths, 0.4f * cleanness.sum());
+        fit.residual = residual.array() / weights;
+        fit.cleanness = cleanness;
         fit.noise = std::clamp(fit.noise * excess, 1e-3f * power, power);
     }
     return fit;

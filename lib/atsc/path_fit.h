@@ -16,7 +16,12 @@ constexpr int path_samples = path_delays + 728;
 struct path_fit {
     Eigen::ArrayXcf gains; //!< of a path at each delay; most are 0
     float noise;           //!< power behind the matched filter
+    Eigen::VectorXcf residual;
+    Eigen::ArrayXf cleanness; //!< of each sample: near 1 if no data reaches it, and else near 0
 };
+
+//! For each sample, the power that unknown symbols bring to it through paths of these powers.
+Eigen::ArrayXf data_power(const Eigen::ArrayXf& profile);
 
 /*!
  * \brief Refines an estimate from one field sync into a few paths, each with the VSB pulse.

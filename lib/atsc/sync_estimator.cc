@@ -1,5 +1,6 @@
 #include "atsc/sync_estimator.h"
 
+#include "atsc/beams.h"
 #include "atsc/path_fit.h"
 #include "core/numbers.h"
 #include "core/vector_math.h"
@@ -11,13 +12,7 @@ namespace
 
 constexpr int span = atsc_precursors + atsc_postcursors + 1;
 
-//! Symbols around a field sync, less their mean over a longer stretch, which is the pilot.
-Eigen::VectorXcf read_without_pilot(const front_end& input, int antenna, const tuning& at,
-                                    int first, int count)
-{
-    const Eigen::VectorXcf wide = input.read_symbols(antenna, at, first, count + 8192);
-    return wide.head(count).array() - wide.tail(8192).mean();
-}
+constexpr int beam_rounds = 4; // each fit of the paths leaves a purer interferer to null
 
 //! How much later than the strongest path to put delay 0, so that the span holds the most.
 int reference_for(const Eigen::ArrayXf& profile, int strongest)
@@ -79,32 +74,46 @@ sync_estimator::start sync_estimator::begin(const front_end& input, const tuning
                  field,
                  {},
                  1,
-                 {tap_array(channel_taps, antennas), Eigen::ArrayXXf(noise_bands, antennas)}};
+                 {tap_array(channel_taps, antennas), Eigen::ArrayXXf(noise_bands, antennas)},
+                 Eigen::MatrixXcf::Identity(antennas, antennas)};
 
-    std::vector<Eigen::VectorXcf> samples;
-    double power = 1e-30;
-    for (int antenna = 0; antenna < antennas; antenna++) {
-        samples.push_back(
-            read_without_pilot(input, antenna, result.at, earliest_path, path_samples));
-        power += energy(samples.back().data(), path_samples) / (path_samples * antennas);
-    }
-    result.gain = 1 / std::sqrt(power);
+    Eigen::MatrixXcf samples(path_samples, antennas);
+    for (int antenna = 0; antenna < antennas; antenna++)
+        samples.col(antenna) = input.read_without_pilot(antenna, result.at, earliest_path, path_samples);
+    result.gain = 1 / std::sqrt(energy(samples.data(), samples.size()) / samples.size() + 1e-30);
 
     const cir first = estimate(input, result.at, field);
     result.method = first.method;
-    for (int antenna = 0; antenna < antennas; antenna++) {
-        const Eigen::ArrayXf rough =
-            (Eigen::ArrayXcf::Map(&first.taps[antenna * span], span) * result.gain).abs2();
+    const auto first_taps = Eigen::MatrixXcf::Map(first.taps.data(), span, antennas);
+    for (int round = 1;; round++) {
+        const Eigen::MatrixXcf mixing = result.beams * result.gain;
+        const Eigen::MatrixXcf left =
+            fit_channel(samples * mixing, first_taps * mixing, field, result.channel);
+        const auto better = round < beam_rounds ? eigenbeams(left.adjoint() * left) : std::nullopt;
+        if (!better)
+            return result;
+        result.beams *= *better;
+    }
+}
+
+// Returns what the paths leave of the samples that no data reaches.
+Eigen::MatrixXcf sync_estimator::fit_channel(const Eigen::MatrixXcf& samples, const Eigen::MatrixXcf& rough_taps, int field, channel_state& channel)
+{
+    Eigen::MatrixXcf left(path_samples, samples.cols());
+    Eigen::ArrayXf cleanness = Eigen::ArrayXf::Ones(path_samples);
+    for (int beam = 0; beam < samples.cols(); beam++) {
+        const Eigen::ArrayXf rough = rough_taps.col(beam).array().abs2();
         Eigen::ArrayXf profile = Eigen::ArrayXf::Zero(path_delays);
         profile.segment(-atsc_precursors - earliest_path, span) =
             (rough > 0.03f * rough.maxCoeff()).select(rough, 0);
-        const path_fit fit =
-            fit_paths(samples[antenna] * result.gain, d_settings.field_syncs[field], profile);
-        result.channel.taps.col(antenna) = d_converter.from_paths(fit.gains, earliest_path);
+        const path_fit fit = fit_paths(samples.col(beam), d_settings.field_syncs[field], profile);
+        channel.taps.col(beam) = d_converter.from_paths(fit.gains, earliest_path);
         // The matched filter passes half the symbol rate of the sampled width.
-        result.channel.noise.col(antenna).setConstant(fit.noise * 2 / symbols_a_sample + 1e-6f);
+        channel.noise.col(beam).setConstant(fit.noise * 2 / symbols_a_sample + 1e-6f);
+        left.col(beam) = fit.residual;
+        cleanness = cleanness.min(fit.cleanness);
     }
-    return result;
+    return cleanness.matrix().asDiagonal() * left;
 }
 
 bool sync_estimator::is_present(const front_end& input, const tuning& at, int field,

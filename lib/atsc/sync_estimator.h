@@ -19,7 +19,8 @@ public:
         int field;
         std::string method;    //!< of the first estimate
         float gain;            //!< that brings the samples to unit power
-        channel_state channel; //!< behind that gain
+        channel_state channel; //!< behind that gain, of each beam
+        Eigen::MatrixXcf beams; //!< antennas by beams
     };
 
     //! Everything needed to begin receiving, given the strongest path.
@@ -32,6 +33,7 @@ public:
     bool is_present(const front_end& input, const tuning& at, int field, const tap_array& taps);
 
 private:
+    Eigen::MatrixXcf fit_channel(const Eigen::MatrixXcf& samples, const Eigen::MatrixXcf& rough_taps, int field, channel_state& channel);
     Eigen::ArrayXXcf correlate(const front_end& input, const tuning& at, int field, int first,
                                int count) const;
 

@@ -11,7 +11,7 @@ namespace gr::chanest::kernel::atsc
 namespace
 {
 
-constexpr int most_turns = 6;
+constexpr int most_turns = 6, hurried_turns = 2;
 constexpr float threshold_noise = 0.75f; // 14.5 dB, the most that the codes can take
 constexpr float least_noise = 0.25f; // that the decoder is told of, lest a rare error convince it
 constexpr float feedback_doubt = 0.05f; // in the feedback equaliser's decisions
@@ -57,6 +57,33 @@ void turbo_equalizer::transform_samples()
         d_sample_fourier.forward(each.samples, each.received);
         each.received[sample_bin(-d_symbols / 4)] = 0; // the pilot
     }
+}
+
+// Near the pilot the data has both sidebands, so it disturbs the amplitude but hardly the phase.
+Eigen::ArrayXf turbo_equalizer::pilot_phase(const channel_state& channel)
+{
+    constexpr double frequency = -symbols_a_sample / 4;
+    constexpr float faded = 0.1f; // of the power that it has on a flat channel
+    constexpr float flat_share = 0.625f; // its squared gain over the taps' energy, on that channel
+    std::fill_n(d_work.data(), channel_taps, 1);
+    mix(d_work.data(), channel_taps, -frequency * early_taps, frequency, d_work.data());
+    const gr_complex* tone = &d_work[early_taps];
+    const int stretches = d_samples / phase_stretch;
+    Eigen::ArrayXf leads = Eigen::ArrayXf::Zero(stretches);
+    float weights = 0, usual = 0;
+    for (size_t index = 0; index < d_antennas.size(); index++) {
+        const gr_complex gain = inner_product(d_work.data(), &channel.taps(0, index), channel_taps);
+        const float weight = 1 / channel.noise(noise_bands / 10 + 1, index);
+        for (int i = 0; i < stretches; i++) {
+            const gr_complex* samples = &d_antennas[index].samples[i * phase_stretch];
+            leads[i] += weight * std::imag(std::conj(gain) * inner_product(tone, samples, phase_stretch));
+        }
+        weights += weight * std::norm(gain);
+        usual += weight * channel.taps.col(index).abs2().sum() * flat_share;
+    }
+    if (!(weights > faded * usual))
+        return {};
+    return (leads / (weights * pilot * symbols_a_sample * phase_stretch)).min(0.9f).max(-0.9f).asin();
 }
 
 void turbo_equalizer::straighten(const Eigen::ArrayXf& phase)
@@ -140,10 +167,17 @@ float turbo_equalizer::inner_mean_square(const aligned<float>& a, const aligned<
     return dot(d_difference.data(), d_difference.data(), count) / count;
 }
 
-turbo_equalizer::outcome turbo_equalizer::equalise()
+turbo_equalizer::outcome turbo_equalizer::equalise(bool hurry)
+{
+    const float linear = expected_noise(symbol_energy), ideal = d_feedback.ideal_noise(d_power);
+    outcome result = hurry ? take_turns(hurried_turns, false) : iterate_with_feedback(linear, ideal);
+    result.ideal = ideal;
+    return result;
+}
+
+turbo_equalizer::outcome turbo_equalizer::iterate_with_feedback(float linear, float ideal)
 {
     // Behind deep nulls the errors come in bursts that the decoder is wrongly sure of.
-    const float linear = expected_noise(symbol_energy), ideal = d_feedback.ideal_noise(d_power);
     const bool nulls = linear > 0.7f && linear > 1.7f * ideal;
     const outcome plain = take_turns(most_turns, nulls);
     const bool feedback_helps =
@@ -236,6 +270,13 @@ channel_error turbo_equalizer::measure()
         std::fill(d_work.end() - skipped, d_work.end(), 0);
         d_sample_fourier.forward(d_work, d_work_bins);
 
+        if (antennas > 1) {
+            const int half = d_symbols / 5;
+            d_residuals.resize(2 * half, antennas);
+            d_residuals.col(index) << Eigen::VectorXcf::Map(&d_work_bins[0], half),
+                Eigen::VectorXcf::Map(&d_work_bins[sample_bin(-half)], half);
+        }
+
         const float scale = 1.f / d_samples; // of d_work and d_work_bins
         float disturbance = 0, signal = 0;
         for (int i = 0; i < noise_bands; i++) {
@@ -266,6 +307,14 @@ channel_error turbo_equalizer::measure()
         d_sample_fourier.inverse(d_work_bins, d_work);
         unwrap_taps(d_work, d_samples, &error.taps(0, index));
         error.variance[index] = disturbance / (symbols_a_sample * energy * kept);
+    }
+    if (antennas > 1) {
+        error.covariance.resize(antennas, antennas);
+        for (int a = 0; a < antennas; a++)
+            for (int b = 0; b < antennas; b++)
+                error.covariance(a, b) =
+                    inner_product(&d_residuals(0, a), &d_residuals(0, b), d_residuals.rows()) /
+                    (float(d_samples) * d_samples * d_residuals.rows() * kept);
     }
     error.phase /= phase_weight;
     error.phase.head(skipped / phase_stretch) = error.phase[skipped / phase_stretch];

@@ -14,6 +14,7 @@ struct channel_error {
     Eigen::ArrayXXf noise;    //!< as in channel_state
     Eigen::ArrayXf phase;     //!< by which each stretch of the block leads, in radians
     float phase_variance = 0; //!< of each of those
+    Eigen::MatrixXcf covariance = {}; //!< of the antennas' residuals, if there are several
 };
 
 /*!
@@ -40,6 +41,9 @@ public:
     //! Take the samples, and believe nothing yet of the symbols.
     void load(const block_place& place);
 
+    //! By how much the pilot leads the channel's in each stretch, in radians; empty if it has faded.
+    Eigen::ArrayXf pilot_phase(const channel_state& channel);
+
     //! Turn the samples back by the phases that were measured, keeping the beliefs.
     void straighten(const Eigen::ArrayXf& phase);
 
@@ -48,11 +52,13 @@ public:
     struct outcome {
         float noise; //!< in levels(), as measured
         float doubt; //!< the variance that is left in a decided symbol
+        float ideal = 0; //!< the noise that ideal decision feedback would leave
         bool sure;   //!< whether the packets will be right with room to spare
     };
 
     //! Decide the symbols, going on from the present beliefs.
-    outcome equalise();
+    //! In a \p hurry, with few iterations and no decision feedback.
+    outcome equalise(bool hurry);
 
     channel_error measure();
 
@@ -69,6 +75,7 @@ private:
     };
 
     void transform_samples();
+    outcome iterate_with_feedback(float linear, float ideal);
     outcome take_turns(int most, bool wary);
     float expected_noise(float variance);
     float filter();
@@ -86,6 +93,7 @@ private:
     block_place d_place = {};
     std::vector<antenna> d_antennas;
     aligned<gr_complex> d_matched, d_bins, d_sent, d_work, d_work_bins;
+    Eigen::MatrixXcf d_residuals; //!< the middle of the band, by antennas
     aligned<float> d_power, d_filter, d_believed, d_levels, d_means, d_likeliest, d_difference;
     float d_variance = symbol_energy; //!< of the symbols about d_believed
 };

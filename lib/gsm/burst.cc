@@ -10,6 +10,7 @@ pmt::pmt_t gsm_burst::to_pdu(int arfcn) const
     const auto level = [](float db) {
         return uint8_t(int(std::fmax(-128, std::fmin(127, std::round(db)))));
     };
+    constexpr float load_db = 17; // gr-gsm takes the samples for volts across 50 ohms
     constexpr uint8_t version = 2, header_words = 4, um_burst = 3;
     std::array<uint8_t, 16 + 148> bytes = {version,
                                            header_words,
@@ -17,7 +18,7 @@ pmt::pmt_t gsm_burst::to_pdu(int arfcn) const
                                            uint8_t(slot),
                                            uint8_t(arfcn >> 8),
                                            uint8_t(arfcn),
-                                           level(power_db),
+                                           level(power_db - load_db),
                                            level(snr_db),
                                            uint8_t(frame >> 24),
                                            uint8_t(frame >> 16),

@@ -12,6 +12,7 @@ struct detection {
     cir first; //!< the estimator's own
     burst_symbols symbols;
     burst_fit fit;
+    float snr = 0; //!< refined, once the detection is final
 
     std::array<uint8_t, burst_bits> bits() const;
 };
@@ -30,6 +31,8 @@ public:
     //! Take a burst's channel and interference as a guide to the next ones.
     void learn(const detection& found);
     void forget();
+
+    const tap_covariance& usual() const { return d_usual; }
 
     //! The bit of the burst at which a training starts.
     int start_of(int training) const { return (burst_bits - d_trainings[training].size()) / 2; }

@@ -18,6 +18,7 @@ static_assert(first_row + rows - 1 + gsm_reach < burst_bits + guard);
 
 constexpr float least_noise = 1e-4f;   // of a burst's power
 constexpr float clean_snr = 60;        // above it, there is nothing worth cancelling
+constexpr float plain_snr = 15; // below it, what the first pulse leaves is under 0.3 dB of noise
 constexpr float parameter_cost = 3.5f; // between Akaike's 2 and Schwarz's log(rows)
 
 //! Inner products of the symbols at each tap, the samples' past, and the samples, in that order.
@@ -153,6 +154,39 @@ burst_fit fit_burst(const real_samples& samples, const burst_symbols& symbols,
     if (fit.snr() < clean_snr)
         try_cancelling(products, samples.cols(), fit);
     return fit;
+}
+
+float refined_snr(const burst_samples& samples, const burst_symbols& symbols, const burst_fit& fit)
+{
+    if (fit.snr() < plain_snr || fit.coloured)
+        return fit.snr();
+    constexpr int inner_row = 7, inner_rows = 134; // clear of the guard symbols, which may be wrong
+    constexpr int regressors = 3 * taps + 2;
+    const Eigen::Array<float, inner_rows, 1> time = Eigen::Array<float, inner_rows, 1>::LinSpaced(-1, 1);
+    Eigen::MatrixXf design(inner_rows, regressors + 2 * samples.cols());
+    for (int tap = 0; tap < taps; tap++) {
+        const auto delayed = [&](int more) {
+            return symbols.segment<inner_rows>(guard + inner_row + gsm_reach - tap - more).array();
+        };
+        design.col(tap) = delayed(0);
+        design.col(taps + tap) = delayed(0) * time;
+        design.col(2 * taps + tap) = delayed(0) * delayed(1) * delayed(2);
+    }
+    for (int row = 0; row < inner_rows; row++) {
+        design(row, 3 * taps) = quarter_turns(row).real();
+        design(row, 3 * taps + 1) = quarter_turns(row).imag();
+    }
+    design.rightCols(2 * samples.cols()) = split_parts(samples.middleRows<inner_rows>(margin + inner_row));
+    Eigen::MatrixXf products(design.cols(), design.cols());
+    for (int i = 0; i < design.cols(); i++)
+        for (int j = 0; j <= i; j++)
+            products(i, j) = dot(&design(0, i), &design(0, j), inner_rows) + 1e-3f * (i == j);
+    const Eigen::LLT<Eigen::Ref<Eigen::MatrixXf>> factors(products);
+    const Eigen::MatrixXf left =
+        products.bottomRightCorner(2 * samples.cols(), 2 * samples.cols()).triangularView<Eigen::Lower>();
+    if (factors.info() != Eigen::Success)
+        return fit.snr();
+    return fit.channel.squaredNorm() * (inner_rows - regressors) / left.squaredNorm();
 }
 
 float residual_frequency(const burst_samples& samples, const burst_symbols& symbols,

@@ -63,6 +63,14 @@ struct burst_fit {
 burst_fit fit_burst(const real_samples& samples, const burst_symbols& symbols,
                     const tap_covariance& usual);
 
+/*!
+ * \brief The SNR, without what the fit takes for noise although it is signal.
+ *
+ * That is Laurent's second pulse, 24 dB down, whose symbols are products of three in a row; the
+ * channel's change over the burst; and the trainings' own line at 0 Hz, which went with the DC.
+ */
+float refined_snr(const burst_samples& samples, const burst_symbols& symbols, const burst_fit& fit);
+
 //! How fast the samples turn against the fitted channel, in turns a symbol.
 float residual_frequency(const burst_samples& samples, const burst_symbols& symbols,
                          const channel_taps& channel);

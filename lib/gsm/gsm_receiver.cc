@@ -27,6 +27,12 @@ void gsm_receiver::set_offset(double offset)
     d_receiver.set_offset(offset);
 }
 
+void gsm_receiver::set_arfcn(int arfcn)
+{
+    gr::thread::scoped_lock lock(d_setlock);
+    d_arfcn = in_range("arfcn", arfcn, 0, 1023);
+}
+
 pmt::pmt_t gsm_receiver::status()
 {
     gr::thread::scoped_lock lock(d_setlock);
@@ -49,7 +55,8 @@ pmt::pmt_t gsm_receiver::status_message(const kernel::gsm_status& status)
         .add("normal_bursts", status.normal)
         .add("dummy_bursts", status.dummy)
         .add("sch_bursts", status.synchronisation)
-        .add("fcch_bursts", status.frequency_correction);
+        .add("fcch_bursts", status.frequency_correction)
+        .add("edge_bursts", status.edge);
 }
 
 void gsm_receiver::push(const gr_vector_const_void_star& in, size_t count,

@@ -4,6 +4,7 @@
 #include "core/numbers.h"
 #include "core/require.h"
 #include "gsm/burst_reader.h"
+#include "gsm/modulation_test.h"
 #include "gsm/sch.h"
 #include "gsm/slot_clock.h"
 #include "gsm/tone_finder.h"
@@ -24,6 +25,7 @@ constexpr double backlog_seconds = 1; // kept while searching
 constexpr double backlog_samples = 4e6;
 constexpr int report_slots = 8 * 51;
 constexpr float free_bits_cost = 1.1f; // 114 unknown bits, in the units of burst_fit::cost
+constexpr float possible_dummy = 0.17f, sure_dummy = 0.6f; // of the samples that it explains
 constexpr float clear_sinr = 7;        // deciding bits on noise alone gives less
 
 const gsm_settings& checked(const gsm_settings& settings)
@@ -47,7 +49,7 @@ gsm_burst burst_of(const detection& found, double power)
                                                     : gsm_burst::normal;
     burst.bits = found.bits();
     burst.power_db = decibels(power);
-    burst.snr_db = decibels(found.fit.snr());
+    burst.snr_db = decibels(found.snr);
     return burst;
 }
 
@@ -58,7 +60,7 @@ cir estimate_of(const detection& found, double power, const tuning& at_training,
     if (settings.refine) {
         std::copy_n(found.fit.channel.data(), estimate.taps.size(), estimate.taps.begin());
         estimate.method += "+data";
-        estimate.snr_db = decibels(found.fit.snr());
+        estimate.snr_db = decibels(found.snr);
         estimate.error_db = decibels(found.fit.error());
     }
     for (size_t i = 0; i < estimate.taps.size(); i++) // with the receiver's turning back undone
@@ -83,6 +85,7 @@ public:
           d_tones(settings.sample_rate, settings.offset),
           d_reader(settings),
           d_detector(settings),
+          d_modulation(settings),
           d_step(settings.sample_rate / symbol_rate)
     {
     }
@@ -122,6 +125,7 @@ private:
         detection found;
         double power;
         tuning at;
+        bool is_8psk; //!< its bits and its channel then mean nothing
     };
 
     bool searching() const { return !d_clock || d_unclear >= doubt_slots || d_sch_missed >= 3; }
@@ -236,7 +240,14 @@ private:
             return {};
 
         const bool sch = d_clock->slot() == 0 && carries_sch(d_clock->frame());
+        const int training = d_trainings[d_clock->slot()];
+        if (!sch && d_modulation.is_8psk(samples, training, d_detector.usual()) &&
+            d_detector.dummy_share(samples) < sure_dummy) {
+            d_unclear--;
+            return reception{d_detector.detect(samples, training), power, at, true};
+        }
         detection found = sch ? d_detector.detect(samples, sch_training) : detect_any(samples);
+        found.snr = refined_snr(samples, found.symbols, found.fit);
         d_detector.learn(found);
         d_last_snr = found.fit.snr();
         if (is_clear(found)) {
@@ -244,16 +255,16 @@ private:
             d_clock->correct(found.fit,
                              residual_frequency(samples, found.symbols, found.fit.channel));
         }
-        return reception{std::move(found), power, at};
+        return reception{std::move(found), power, at, false};
     }
 
     //! Under interference a dummy burst is a small share of the samples, so both are tried.
     detection detect_any(const burst_samples& samples)
     {
         const float share = d_detector.dummy_share(samples);
-        if (share > 0.17f) {
+        if (share > possible_dummy) {
             detection dummy = d_detector.detect(samples, dummy_training);
-            if (share > 0.6f ||
+            if (share > sure_dummy ||
                 dummy.fit.cost - free_bits_cost <
                     d_detector.detect(samples, d_trainings[d_clock->slot()]).fit.cost)
                 return dummy;
@@ -284,13 +295,12 @@ private:
         const bool was_searching = searching();
         gsm_burst burst;
         if (const auto received = receive()) {
-            const auto& [found, power, at] = *received;
-            burst = burst_of(found, power);
-            output.estimates.push_back(
-                estimate_of(found, power, at.after(d_detector.start_of(found.training)), settings));
-            d_snr_count = std::min(d_snr_count + 1, report_slots);
-            d_snr += (found.fit.snr() - d_snr) / d_snr_count;
-            d_power_db = burst.power_db;
+            burst = burst_of(received->found, received->power);
+            burst.is_8psk = received->is_8psk;
+            if (burst.is_8psk)
+                burst.snr_db = 0;
+            else
+                measure(*received);
         } else if (at_fcch()) {
             burst.kind = gsm_burst::frequency_correction;
             burst.power_db = d_power_db;
@@ -311,8 +321,29 @@ private:
             report();
     }
 
+    void measure(const reception& received)
+    {
+        const auto& [found, power, at, is_8psk] = received;
+        cir estimate =
+            estimate_of(found, power, at.after(d_detector.start_of(found.training)), settings);
+
+        // A burst's phase depends on the guard before it, and would pass for a Doppler shift.
+        gr_complexd overlap = 0;
+        for (size_t i = 0; i < d_last_taps.size(); i++)
+            overlap += gr_complexd(d_last_taps[i]) * std::conj(gr_complexd(estimate.taps[i]));
+        for (gr_complex& tap : estimate.taps)
+            tap *= std::polar<float>(1, std::arg(overlap));
+        d_last_taps = estimate.taps;
+
+        output.estimates.push_back(std::move(estimate));
+        d_snr_count = std::min(d_snr_count + 1, report_slots);
+        d_snr += (found.snr - d_snr) / d_snr_count;
+        d_power_db = decibels(power);
+    }
+
     void count(const gsm_burst& burst)
     {
+        status.edge += burst.is_8psk;
         status.normal += burst.kind == gsm_burst::normal;
         status.dummy += burst.kind == gsm_burst::dummy;
         status.frequency_correction += burst.kind == gsm_burst::frequency_correction;
@@ -343,6 +374,8 @@ private:
     tone_finder d_tones;
     burst_reader d_reader;
     burst_detector d_detector;
+    modulation_test d_modulation;
+    std::vector<gr_complex> d_last_taps;
     const double d_step; //!< samples a symbol
     std::optional<slot_clock> d_clock;
     std::array<int, 8> d_trainings = {};
@@ -381,7 +414,8 @@ std::pair<gsm_burst, cir> gsm_receiver::demodulate(const gsm_settings& settings,
     const auto at = reader.locate(store, middle, range, settings.trainings[training]);
     require(at.has_value(), "nothing in the samples matches that training");
     const auto [samples, power] = reader.read(store, *at);
-    const detection found = detector.detect(samples, training);
+    detection found = detector.detect(samples, training);
+    found.snr = refined_snr(samples, found.symbols, found.fit);
     return {burst_of(found, power),
             estimate_of(found, power, at->after(detector.start_of(training)), settings)};
 }

@@ -2,6 +2,8 @@
 
 #include "core/numbers.h"
 
+#include <utility>
+
 namespace gr::chanest::kernel::gsm
 {
 namespace
@@ -11,6 +13,8 @@ constexpr double crystal_error = 40e-6 * slot_symbols; // symbols a slot
 constexpr double crystal_wander = 2e-12;               // its variance grows by this in a slot
 constexpr double fade_slots = 20;        // fading moves the channel's centre for about this long
 constexpr double frequency_memory = 200; // slots
+constexpr double length_memory = 400;    // slots, over which their lengths are told
+constexpr double length_prior = 0.5;     // symbols²: as much as three slots of 156.25 would show
 
 } // namespace
 
@@ -18,7 +22,8 @@ slot_clock::slot_clock(const tuning& at, int64_t slot)
     : d_at(at),
       d_nominal_step(at.step),
       d_slot(slot),
-      d_doubt(Eigen::Vector2d(2, crystal_error * crystal_error).asDiagonal())
+      d_doubt(Eigen::Vector2d(2, crystal_error * crystal_error).asDiagonal()),
+      d_variance(length_prior)
 {
 }
 
@@ -31,11 +36,23 @@ void slot_clock::advance(int slots)
     d_doubt(1, 1) += crystal_wander * std::abs(slots);
 }
 
+// Steps from one burst to the next leave out the fading, which moves the channel's centre slowly.
+void slot_clock::test_slot_lengths(double late)
+{
+    const double on_grid = late + (d_whole_symbols ? lateness() : 0);
+    const double step = on_grid - std::exchange(d_last_late, on_grid);
+    const double expected = lateness() - std::exchange(d_last_lateness, lateness());
+    d_covariance += std::clamp(step, -1.0, 1.0) * expected - d_covariance / length_memory;
+    d_variance += expected * expected - d_variance / length_memory;
+    d_whole_symbols = d_covariance > d_variance / 2;
+}
+
 void slot_clock::correct(const burst_fit& fit, float turning)
 {
     const Eigen::ArrayXf power = fit.channel.rowwise().squaredNorm();
     const double late =
         (power * Eigen::ArrayXf::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / power.sum();
+    test_slot_lengths(late);
     d_spread += (late * late - d_spread) / 50;
 
     const Eigen::Vector2d gain = d_doubt.col(0) / (d_doubt(0, 0) + fade_slots * (d_spread + 0.01));

@@ -99,6 +99,8 @@ void sample_store::clean(size_t count)
         const gr_complex offset(each.offset);
         for (size_t i = 0; i < count; i++)
             samples[i] -= offset;
+        if (treat)
+            treat(samples, count);
     }
     d_end += count;
 }

@@ -3,6 +3,8 @@
 #include <gnuradio/chanest/kernel/history.h>
 #include <gnuradio/gr_complex.h>
 
+#include <functional>
+
 namespace gr::chanest::kernel
 {
 
@@ -11,6 +13,9 @@ class sample_store
 {
 public:
     sample_store(int antennas, double sample_rate);
+
+    //! If set, it may change each stretch of each antenna before that becomes readable.
+    std::function<void(gr_complex* samples, size_t count)> treat;
 
     void push(const gr_complex* const* antennas, size_t count);
 

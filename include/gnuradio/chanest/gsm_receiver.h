@@ -19,6 +19,8 @@ public:
     //! Move to another channel within the stream. The cell is searched for anew.
     void set_offset(double offset);
 
+    void set_arfcn(int arfcn);
+
     //! The latest status message.
     pmt::pmt_t status();
 
@@ -31,7 +33,7 @@ private:
     void deliver();
 
     kernel::gsm_receiver d_receiver;
-    const int d_arfcn;
+    int d_arfcn;
     const pmt::pmt_t d_burst_port = pmt::mp("C0");
 };
 

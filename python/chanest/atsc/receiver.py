@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import chanest_python as native
 from .. import checks
-from ..chanest_python import ATSC_POSTCURSORS, ATSC_PRECURSORS
+from ..chanest_python import ATSC_POSTCURSORS, ATSC_PRECURSORS, Cir
 from ..estimate.estimator import seldom_used_estimator, window_estimator
 from ..estimate.model import Model
 from ..messages import PlainStatus
@@ -14,7 +14,8 @@ ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does
 
 
 def _settings(
-    sample_rate: float, offset: float, antennas: int, method: str, refine: bool, segments: bool
+    sample_rate: float, offset: float, antennas: int, method: str, refine: bool, segments: bool,
+    whole_span: bool,
 ) -> native.AtscSettings:
     checks.within("the sample rate", sample_rate, 6e6, 64e6)
     antennas = checks.whole("antennas", antennas, 1, 4)
@@ -23,7 +24,19 @@ def _settings(
     models = [Model(sync, ATSC_PRECURSORS, ATSC_POSTCURSORS, *known) for sync in syncs]
     make = seldom_used_estimator if refine else window_estimator
     estimators = [make(model, method, ASSUMED_SNR_DB) for model in models]
-    return native.AtscSettings(sample_rate, offset, antennas, refine, segments, syncs, estimators)
+    return native.AtscSettings(sample_rate, offset, antennas, refine, segments, syncs, estimators, whole_span)
+
+
+def usual_span(estimate: Cir) -> Cir:
+    """Cut an estimate of the whole span down to the usual one, in place."""
+    count = ATSC_PRECURSORS + ATSC_POSTCURSORS + 1
+    if estimate.taps.shape[1] > count:
+        first = native.ATSC_WHOLE_PRECURSORS - ATSC_PRECURSORS
+        variance = estimate.variance[first : first + count]
+        estimate.taps = estimate.taps[:, first : first + count]
+        estimate.variance = variance
+        estimate.first_delay += first * estimate.spacing
+    return estimate
 
 
 class AtscReceiver(PlainStatus, native.AtscReceiver):
@@ -39,8 +52,9 @@ class AtscReceiver(PlainStatus, native.AtscReceiver):
         antennas: int = 1,
         method: str = "ablue",
         refine: bool = True,
+        whole_span: bool = False,
     ) -> None:
-        super().__init__(_settings(sample_rate, offset, antennas, method, refine, segments=False))
+        super().__init__(_settings(sample_rate, offset, antennas, method, refine, False, whole_span))
 
 
 class atsc_rx(PlainStatus, native.atsc_receiver):
@@ -55,6 +69,7 @@ class atsc_rx(PlainStatus, native.atsc_receiver):
         antennas: 1 to 4, on one clock.
         method: the estimator that acquisition starts from.
         refine: publish the CIR as refined with the decided data, not the estimator's own.
+        whole_span: publish all that the equaliser follows, -56 to +76 us, not -14 to +45.
     """
 
     def __init__(
@@ -66,9 +81,10 @@ class atsc_rx(PlainStatus, native.atsc_receiver):
         antennas: int = 1,
         method: str = "ablue",
         refine: bool = True,
+        whole_span: bool = False,
     ) -> None:
         checks.positive("sps", sps)
-        super().__init__(_settings(input_rate, offset, antennas, method, refine, segments=False))
+        super().__init__(_settings(input_rate, offset, antennas, method, refine, False, whole_span))
 
 
 class atsc_demodulator(PlainStatus, native.atsc_receiver):
@@ -82,5 +98,6 @@ class atsc_demodulator(PlainStatus, native.atsc_receiver):
         antennas: int = 1,
         method: str = "ablue",
         refine: bool = True,
+        whole_span: bool = False,
     ) -> None:
-        super().__init__(_settings(input_rate, offset, antennas, method, refine, segments=True))
+        super().__init__(_settings(input_rate, offset, antennas, method, refine, True, whole_span))

@@ -21,6 +21,7 @@ void bind_gsm(py::module_& m)
         .def_readonly("frame", &gsm_burst::frame)
         .def_readonly("slot", &gsm_burst::slot)
         .def_readonly("snr_db", &gsm_burst::snr_db)
+        .def_readonly("is_8psk", &gsm_burst::is_8psk, "An EDGE burst, whose bits mean nothing.")
         .def_property_readonly(
             "kind", [](const gsm_burst& self) { return int(self.kind); },
             "As in GSMTAP: 1 frequency correction, 3 synchronisation, 6 normal, 7 dummy.")
@@ -58,5 +59,6 @@ void bind_gsm(py::module_& m)
     py::class_<gsm_receiver, stream_block, gsm_receiver::sptr>(m, "gsm_receiver")
         .def(py::init(&gsm_receiver::make))
         .def("set_offset", &gsm_receiver::set_offset, "offset"_a, without_gil())
+        .def("set_arfcn", &gsm_receiver::set_arfcn, "arfcn"_a, without_gil())
         .def("status", &gsm_receiver::status, without_gil());
 }

@@ -2,8 +2,11 @@
 
 import argparse
 import math
+import sys
+from typing import Any
 
-from ..atsc.receiver import AtscReceiver
+from ..atsc.receiver import AtscReceiver, usual_span
+from ..chanest_python import ATSC_THRESHOLD_DB
 from ..estimate.estimator import METHODS
 from ..signals.atsc import FIELD_SYMBOLS, SYMBOL_RATE
 from . import options
@@ -16,24 +19,31 @@ BANDWIDTH = 5.8e6
 FIELD_SECONDS = FIELD_SYMBOLS / SYMBOL_RATE
 STATUS_KEYS = (
     "fields", "acquisitions", "carrier_offset_hz", "inverted", "clock_ppm", "mer_db",
-    "packets_good", "packets_bad",
+    "margin_db", "packets_good", "packets_bad", "hurried_fields",
 )  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser, METHODS, "ablue")
     options.add_demodulating(parser, "OUT.ts", "the transport stream")
+    parser.add_argument(
+        "--whole-span", action="store_true",
+        help="log all that the equaliser follows, -56 to +76 us, and not only -14 to +45",
+    )  # fmt: skip
 
 
 def run(args: argparse.Namespace) -> Summary:
     source = Input(args, most_antennas=4)
     job, offset = Run(args, source), args.offset or 0
-    receiver = AtscReceiver(source.rate, offset, source.antennas, args.method, args.refine)
+    receiver = AtscReceiver(source.rate, offset, source.antennas, args.method, args.refine, True)
+    receiver.set_live(bool(source.radio))
 
     def collect() -> None:
         packets, estimates = receiver.take()
         job.write(packets)
-        job.keep(estimates)
+        job.keep(estimates, None if args.whole_span else usual_span)
+        if sys.stderr.isatty():
+            source.show(_meter(receiver.status()))
 
     job.feed(receiver, collect)
     status, summary = receiver.status(), job.start_summary()
@@ -47,14 +57,27 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("fields", f"{status['fields']}; acquisitions: {status['acquisitions']}")
     summary.add("carrier offset", f"{status['carrier_offset_hz']:+.1f} Hz{inverted}")
     summary.add("clock error", f"{status['clock_ppm']:+.2f} ppm")
-    summary.add("MER", f"{status['mer_db']:.1f} dB in the last field")
+    summary.add("MER", f"{_mer(status)} in the last field")
     summary.add("packets", f"{status['packets_good']} good, {status['packets_bad']} bad")
     if status["packets_bad"] > status["packets_good"]:
-        summary.add("", "packets need an MER of 14.5 dB: try a better or a second antenna")
+        summary.add("", f"packets need an MER of {ATSC_THRESHOLD_DB} dB: try a better or a second antenna")
+    if hurried := status["hurried_fields"]:
+        summary.warn(f"{hurried} fields got less work, to keep up with the radio; that costs margin")
     if not status["packets_good"]:
         summary.add_hints(diagnose(source, None, offset, BANDWIDTH))
     job.report_channel(summary, "ATSC")
     return summary
+
+
+def _mer(status: dict[str, Any]) -> str:
+    return f"{status['mer_db']:.1f} dB, margin {status['margin_db']:+.1f} dB"
+
+
+def _meter(status: dict[str, Any]) -> str:
+    """The line that an antenna is aimed by."""
+    if not status["locked"] or not status["fields"]:
+        return "searching"
+    return f"MER {_mer(status)}, SNR {status['snr_db']:.1f} dB, {status['packets_bad']} bad"
 
 
 def _hints(source: Input, offset: float, pilot: float) -> list[str]:

@@ -2,10 +2,11 @@
 
 import argparse
 
+from ..chanest_python import GsmBurst
 from ..estimate.estimator import METHODS
 from ..gsm.receiver import GsmReceiver
 from ..gsm.scan import find_carrier
-from ..signals.gsm import arfcn_of
+from ..signals.gsm import arfcn_of, channel_centre
 from . import options
 from .diagnose import diagnose
 from .inputs import Input
@@ -15,6 +16,7 @@ from .report import NoSignal, Summary
 BANDWIDTH = 250e3
 WIDTH_TOLERANCE = 1.35  # GMSK has no sharp edge, so its measured width varies with the SNR
 KINDS = "normal", "dummy", "SCH", "FCCH"
+CLOCK_BURSTS = 1000  # that wait for their ARFCN until the timing has shown the crystal's error
 SCAN_SECONDS = 0.2  # four chances of a synchronisation burst
 
 
@@ -31,15 +33,26 @@ def run(args: argparse.Namespace) -> Summary:
         offset = find_carrier(head, source.rate)
     receiver = GsmReceiver(source.rate, offset, source.antennas, args.method, args.refine)
     searched = args.offset is None and offset != 0
-    arfcn = arfcn_of(source.frequency + offset) if source.frequency else 0
+    waiting: list[GsmBurst] = []
+    centre = None if args.offset is None else source.frequency and source.frequency + offset
 
-    def collect() -> None:
+    def collect(is_last: bool = False) -> None:
+        nonlocal centre
         bursts, estimates = receiver.take()
-        if args.output:
-            job.write(b"".join(burst.to_bytes(arfcn) for burst in bursts))
         job.keep(estimates)
+        waiting.extend(bursts)
+        if source.frequency and not centre and waiting:
+            if len(waiting) < CLOCK_BURSTS and not is_last:
+                return
+            status = receiver.status()
+            heard = source.frequency + offset + status["carrier_offset_hz"]
+            centre = channel_centre(heard, status["clock_ppm"])
+        if args.output:
+            arfcn = arfcn_of(centre or 0)
+            job.write(b"".join(burst.to_bytes(arfcn) for burst in waiting))
+        waiting.clear()
 
-    job.feed(receiver, collect)
+    job.feed(receiver, collect, lambda: collect(is_last=True))
     status, summary = receiver.status(), job.start_summary()
     if not job.estimates.count:
         advice = (
@@ -51,8 +64,9 @@ def run(args: argparse.Namespace) -> Summary:
 
     bsic, ppm = status["bsic"], status["clock_ppm"]
     carrier = status["carrier_offset_hz"] + offset * searched
-    if source.frequency and not searched:  # one crystal drives both; the carrier shows it better
-        ppm = -carrier / (source.frequency + offset) * 1e6
+    if centre and source.frequency:  # one crystal drives both; the carrier shows it better
+        ppm = (centre - source.frequency - offset - status["carrier_offset_hz"]) / centre * 1e6
+        summary.add("ARFCN", str(arfcn_of(centre) or ""), arfcn=arfcn_of(centre) or None)
     counts = {f"{kind.lower()}_bursts": status[f"{kind.lower()}_bursts"] for kind in KINDS}
     total = sum(counts.values())
     listed = ", ".join(f"{count} {kind}" for kind, count in zip(KINDS, counts.values()))
@@ -60,7 +74,8 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("BSIC", f"{bsic} (NCC {bsic >> 3}, BCC {bsic & 7})", bsic=bsic)
     summary.add("carrier offset", f"{carrier / 1e3:+.2f} kHz", carrier_offset_hz=carrier)
     summary.add("crystal error", f"{ppm:+.1f} ppm", ppm=ppm)
-    summary.add("bursts", f"{total}: {listed}", bursts=total)
+    edge = f"; {status['edge_bursts']} of the normal are 8-PSK" if status["edge_bursts"] else ""
+    summary.add("bursts", f"{total}: {listed}{edge}", bursts=total, edge_bursts=status["edge_bursts"])
     summary.add("last frame", str(status["frame"]), last_frame=status["frame"])
     channel = job.report_channel(summary, "GSM")
     if status["sch_bad"] > status["sch_good"] or not (channel.paths or channel.dense):

@@ -97,7 +97,8 @@ class Input:
 
         lengths = self._limit, *(source.length for source in self.sources)
         total = min(filter(None, lengths), default=None)
-        bar = tqdm(total=total, unit="S", unit_scale=True, disable=None, delay=1, leave=False)
+        bar = tqdm(total=total, unit="S", unit_scale=True, disable=None, delay=0.3, leave=False)
+        self._bar = bar
         with bar, self._interruptible(), contextlib.closing(self._rest):
             while chunk := self._peeked.pop(0) if self._peeked else self._next():
                 if self._limit is not None:
@@ -108,6 +109,10 @@ class Input:
                 bar.update(chunk.samples.shape[1])
                 if self.samples == self._limit:
                     return
+
+    def show(self, text: str) -> None:
+        """Beside the progress, on a terminal, while `chunks` is being read."""
+        self._bar.set_description_str(text, refresh=False)
 
     def note_time(self, chunk: Chunk) -> None:
         """Call before using a chunk, and after the results of the run before it are stamped."""

@@ -67,8 +67,11 @@ class Run:
         self._stream: Stream | None = None
         self._log: CirLog | None = None
 
-    def feed(self, kernel: Kernel, collect: Callable[[], None]) -> None:
-        """`collect` takes the kernel's results, and hands them to `write` and `keep`."""
+    def feed(self, kernel: Kernel, collect: Callable[[], None], finish: Callable[[], None] | None = None) -> None:
+        """`collect` takes the kernel's results, and hands them to `write` and `keep`.
+
+        `finish` takes its place for the last of them.
+        """
         self._open()
         try:
             for chunk in self.source.chunks():
@@ -79,7 +82,7 @@ class Run:
                 kernel.push(chunk.samples)
                 collect()
             kernel.flush()
-            collect()
+            (finish or collect)()
         finally:
             if self._log:
                 self._log.close()
@@ -98,18 +101,23 @@ class Run:
         if self._stream:
             self._stream.write(data)
 
-    def keep(self, estimates: Sequence[Cir]) -> None:
-        if estimates:
-            self.keep_records(to_records(estimates))
+    def keep(self, estimates: Sequence[Cir], for_log: Callable[[Cir], Cir] | None = None) -> None:
+        """`for_log` makes of each estimate what the log is to hold, if that is not all of it."""
+        if not estimates:
+            return
+        records = to_records(estimates)
+        self.keep_records(records, to_records(map(for_log, estimates)) if for_log and self._log else None)
 
-    def keep_records(self, records: np.ndarray) -> None:
+    def keep_records(self, records: np.ndarray, logged: np.ndarray | None = None) -> None:
+        logged = records if logged is None else logged
         if self.source.time_of(0):
             times = [
                 self.source.time_of(sample) or (0, np.nan) for sample in records["sample"].tolist()
             ]
-            records["time_seconds"], records["time_fraction"] = zip(*times)
+            for each in records, logged:
+                each["time_seconds"], each["time_fraction"] = zip(*times)
         if self._log:
-            self._log.append(records)
+            self._log.append(logged)
         self.estimates.add(records)
 
     def start_summary(self) -> Summary:

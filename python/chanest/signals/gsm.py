@@ -6,6 +6,7 @@ from .. import checks
 
 SYMBOL_RATE = 1625000 / 6
 ROLLOFF = 0.3  # of the receive filter, a root raised cosine that leaves the noise white
+CHANNEL_HZ = 200e3
 BURST_BITS = 148
 HYPERFRAME = 26 * 51 * 2048
 
@@ -49,6 +50,11 @@ def dummy_bits() -> np.ndarray:
 def symbols_of(bits: np.ndarray) -> np.ndarray:
     """The ±1 that these bits become in GMSK that is turned back by 90 degrees a symbol."""
     return 1 - 2.0 * bits
+
+
+def channel_centre(received_hz: float, clock_ppm: float) -> float:
+    """The 200 kHz channel of a carrier that seems to be here, to a radio whose crystal is off."""
+    return round(received_hz * (1 + clock_ppm * 1e-6) / CHANNEL_HZ) * CHANNEL_HZ
 
 
 def arfcn_of(frequency: float) -> int:

@@ -10,6 +10,12 @@ namespace gr::chanest::kernel
 //! The span of the reported CIR, in symbols: -14.1 to +45.2 us.
 constexpr int atsc_precursors = 152, atsc_postcursors = 487;
 
+//! All that the equaliser follows: -56.5 to +75.7 us.
+constexpr int atsc_whole_precursors = 608, atsc_whole_postcursors = 815;
+
+//! The MER from which nearly all packets are right.
+constexpr double atsc_threshold_db = 14.5;
+
 struct atsc_settings {
     double sample_rate = 6.25e6;
     double offset = 0; //!< the channel's centre within the stream, in Hz
@@ -20,6 +26,8 @@ struct atsc_settings {
     //! The 728 known symbols of field 1 and of field 2, and an estimator for each.
     std::array<std::vector<float>, 2> field_syncs;
     std::array<window_estimator::sptr, 2> estimators;
+
+    bool whole_span = false; //!< report the whole span; the estimator's own CIR has only the usual
 };
 
 //! One data segment, equalised to levels of -7 to 7.
@@ -31,16 +39,18 @@ struct atsc_segment {
 
 struct atsc_status {
     bool locked = false, inverted = false;
-    double mer_db = NAN, snr_db = NAN; //!< of the latest field: after and before the equaliser
+    double mer_db = NAN, snr_db = NAN; //!< of the latest field: behind an ideal equaliser, and before it
     double carrier_offset_hz = NAN, clock_ppm = NAN;
     double pilot_hz = NAN; //!< from the channel's centre
     uint64_t fields = 0, acquisitions = 0, packets_good = 0, packets_bad = 0;
+    bool decoding = false; //!< if not, but locked, only the field syncs are being measured
+    uint64_t hurried_fields = 0;
 };
 
 /*!
  * \brief Receives 8-VSB through multipath, a field at a time, up to its transport packets.
  *
- * The results do not depend on how the stream is cut into calls.
+ * The results do not depend on how the stream is cut into calls, unless it is live.
  */
 class CHANEST_API atsc_receiver
 {
@@ -49,6 +59,10 @@ public:
     ~atsc_receiver();
 
     int antennas() const;
+
+    //! On a radio, do less for each field whenever the work falls behind the signal.
+    void set_live(bool live);
+
     void push(const gr_complex* const* antennas, size_t count);
 
     //! End a run of contiguous samples. The count of samples goes on.

@@ -32,7 +32,8 @@ struct CHANEST_API gsm_burst {
     int slot = 0;
     kind_t kind = normal;
     std::array<uint8_t, 148> bits = {};
-    float power_db = 0, snr_db = 0;
+    float power_db = 0, snr_db = 0; //!< the first over full scale
+    bool is_8psk = false; //!< a normal burst of EDGE, whose bits are not demodulated
 
     //! The message that gr-gsm's receiver sends on C0: a GSMTAP header, then a byte for each bit.
     pmt::pmt_t to_pdu(int arfcn) const;
@@ -46,6 +47,7 @@ struct gsm_status {
     uint64_t tones = 0; //!< frequency-correction bursts seen while searching
     uint64_t acquisitions = 0, sch_good = 0, sch_bad = 0;
     uint64_t normal = 0, dummy = 0, synchronisation = 0, frequency_correction = 0; //!< bursts
+    uint64_t edge = 0; //!< those of the normal bursts that are 8-PSK
 };
 
 /*!

@@ -1,0 +1,25 @@
+// Evens out one antenna's block of samples: steps of a radio's gain, and impulse noise.
+//
+// A step is the maximum-likelihood change point of the samples' power. Impulses are blanked; the
+// few symbols that go with them are spread by the interleaver, and Reed-Solomon mends them.
+#pragma once
+
+#include <gnuradio/gr_complex.h>
+
+namespace gr::chanest::kernel::atsc
+{
+
+struct antenna_level {
+    float gain = 1;          //!< that the samples are multiplied by
+    float power = 0;         //!< that they usually have then; 0 until it is known
+    bool is_rough = false;   //!< the gain comes from only part of a block
+};
+
+/*!
+ * \brief Apply the gain, and update it and the power to those at the block's end.
+ * \param follows_steps false keeps the gain as it is
+ * \return whether the gain changed
+ */
+bool level_block(gr_complex* samples, int count, bool follows_steps, antenna_level& level);
+
+} // namespace gr::chanest::kernel::atsc
