@@ -31,6 +31,13 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+  - id: whole_span
+    label: CIR Span
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [-14 to +45 us, -56 to +76 us]
+    hide: part
 
 inputs:
   - domain: stream
@@ -62,7 +69,8 @@ templates:
   imports: from gnuradio import chanest
   make: |-
     chanest.atsc_demodulator(
-        ${rate}, offset=${offset}, antennas=${antennas}, method='${method}', refine=${refine})
+        ${rate}, offset=${offset}, antennas=${antennas}, method='${method}', refine=${refine},
+        whole_span=${whole_span})
 
 documentation: |-
   Gives equalised data segments and their plinfo, for ATSC Viterbi Decoder.

@@ -31,6 +31,13 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+  - id: whole_span
+    label: CIR Span
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [-14 to +45 us, -56 to +76 us]
+    hide: part
 
 inputs:
   - domain: stream
@@ -56,7 +63,8 @@ templates:
   imports: from gnuradio import chanest
   make: |-
     chanest.atsc_rx(
-        ${rate}, offset=${offset}, antennas=${antennas}, method='${method}', refine=${refine})
+        ${rate}, offset=${offset}, antennas=${antennas}, method='${method}', refine=${refine},
+        whole_span=${whole_span})
 
 documentation: |-
   Takes the place of ATSC Receive Pipeline, and gives the transport stream. A packet that could

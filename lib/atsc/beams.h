@@ -20,8 +20,11 @@ inline std::optional<Eigen::MatrixXcf> eigenbeams(const Eigen::MatrixXcf& covari
     constexpr float worthwhile = 1.25f; // in the product of the noises; decision errors give 1.1
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcf> solved(covariance);
     const float floor = 1e-6f * covariance.trace().real();
-    const auto volume = [floor](const Eigen::ArrayXf& powers) { return (powers + floor).log().sum(); };
-    if (!(volume(covariance.diagonal().real()) - volume(solved.eigenvalues()) > std::log(worthwhile)))
+    const auto volume = [floor](const Eigen::ArrayXf& powers) {
+        return (powers + floor).log().sum();
+    };
+    if (!(volume(covariance.diagonal().real()) - volume(solved.eigenvalues()) >
+          std::log(worthwhile)))
         return {};
     return solved.eigenvectors();
 }

@@ -27,7 +27,8 @@ constexpr float fastest_doppler = 2 * pi * 400 / symbol_rate;
 channel_tracker::channel_tracker(const channel_state& start) : d_state(start)
 {
     const tap_array still = tap_array::Zero(channel_taps, start.taps.cols());
-    for (const auto& [gain, rate_gain] : {std::pair(0.02f, 0.f), {0.25f, 0.03f}, {0.8f, 0.4f}, {loop_gain, 0.f}})
+    for (const auto& [gain, rate_gain] :
+         {std::pair(0.02f, 0.f), {0.25f, 0.03f}, {0.8f, 0.4f}, {loop_gain, 0.f}})
         d_filters.push_back({gain, rate_gain, start.taps, still, still.real()});
     d_doppler = still.real();
 }
@@ -106,10 +107,13 @@ channel_tracker::correction channel_tracker::update(const tap_array& measured,
         const tap_array miss = aligned - each.taps;
         each.miss += (miss.abs2() - each.miss) * std::max(0.04f * pace, 1.f / d_updates);
         const bool is_loop = &each == &d_filters.back(); // it starts wide, to pull in
-        const float gain = is_loop ? std::max(loop_gain, 1.8f / (d_updates + 1))
-                                   : std::max(1 - std::pow(1 - each.gain, pace), 1.f / (d_updates + 2));
-        if (d_updates == 1) // all have missed alike, so a tap that was clearly off goes to a quick one
-            each.miss *= (each.miss.rowwise() / error.variance.transpose() > clear_error).select(1 - gain, 1 + 0 * each.miss);
+        const float gain = is_loop
+                               ? std::max(loop_gain, 1.8f / (d_updates + 1))
+                               : std::max(1 - std::pow(1 - each.gain, pace), 1.f / (d_updates + 2));
+        if (d_updates ==
+            1) // all have missed alike, so a tap that was clearly off goes to a quick one
+            each.miss *= (each.miss.rowwise() / error.variance.transpose() > clear_error)
+                             .select(1 - gain, 1 + 0 * each.miss);
         each.taps += miss * gain;
         each.rate += miss * (std::min(each.rate_gain * pace, 0.6f) / symbols);
         if (&each == &d_filters.front())
@@ -136,7 +140,8 @@ channel_tracker::correction channel_tracker::update(const tap_array& measured,
             late / symbols * std::max(0.01, std::max(pace, 1.f) / (d_updates + 8.0)), calm};
 }
 
-void channel_tracker::follow_doppler(const tap_array& measured, const channel_error& error, int symbols)
+void channel_tracker::follow_doppler(const tap_array& measured, const channel_error& error,
+                                     int symbols)
 {
     const float gain = std::max(loop_frequency_gain, std::min(1.4f / d_updates, 0.7f));
     const tap_array& predicted = d_filters.back().taps;
@@ -148,11 +153,15 @@ void channel_tracker::follow_doppler(const tap_array& measured, const channel_er
                 continue;
             }
             const float lead = std::arg(measured(tap, a) * std::conj(predicted(tap, a)));
-            doppler = std::clamp(doppler + gain * lead / symbols, -fastest_doppler, fastest_doppler);
+            doppler =
+                std::clamp(doppler + gain * lead / symbols, -fastest_doppler, fastest_doppler);
         }
 }
 
-bool channel_tracker::has_phase_noise() const { return d_jitter > tolerable_jitter * tolerable_jitter; }
+bool channel_tracker::has_phase_noise() const
+{
+    return d_jitter > tolerable_jitter * tolerable_jitter;
+}
 
 float channel_tracker::motion() const
 {
@@ -161,7 +170,8 @@ float channel_tracker::motion() const
     return rotates.select(power * d_doppler.square(), 0).sum() / power.sum();
 }
 
-void channel_tracker::mix_beams(const Eigen::MatrixXcf& mixing, const Eigen::ArrayXf& before, const Eigen::ArrayXf& after)
+void channel_tracker::mix_beams(const Eigen::MatrixXcf& mixing, const Eigen::ArrayXf& before,
+                                const Eigen::ArrayXf& after)
 {
     // Powers mix as if unrelated, which overstates them in a beam that has gained a null.
     const Eigen::MatrixXf shares = mixing.cwiseAbs2();

@@ -40,7 +40,8 @@ public:
     void shift(int taps);
 
     //! The beams have been mixed by this matrix, and now have these powers of disturbance.
-    void mix_beams(const Eigen::MatrixXcf& mixing, const Eigen::ArrayXf& before, const Eigen::ArrayXf& after);
+    void mix_beams(const Eigen::MatrixXcf& mixing, const Eigen::ArrayXf& before,
+                   const Eigen::ArrayXf& after);
 
     //! The mean square of the paths' Doppler shifts, weighted by power, in radians a symbol.
     float motion() const;
@@ -66,7 +67,7 @@ private:
     Eigen::ArrayXXf d_doppler; //!< of each tap of the last filter, in radians a symbol
     tap_converter d_converter;
     int d_updates = 0;
-    int d_elapsed = 0; //!< symbols since the last update
+    int d_elapsed = 0;  //!< symbols since the last update
     float d_jitter = 0; //!< the mean square of the phase's misses, in cycles
     float d_error = NAN;
 };

@@ -16,7 +16,8 @@ struct geometry {
 };
 
 // Short blocks follow a moving channel best. A strong, long echo needs long guards.
-constexpr geometry geometries[] = {{8192, 1120}, {16384, 1120}, {16384, 2368}, {32768, 6400}, {65536, 16128}};
+constexpr geometry geometries[] = {
+    {8192, 1120}, {16384, 1120}, {16384, 2368}, {32768, 6400}, {65536, 16128}};
 constexpr size_t short_geometry = 0, usual_geometry = 1;
 constexpr float tolerable_edge = 0.015f;
 
@@ -24,9 +25,10 @@ constexpr float tolerable_edge = 0.015f;
 // leaves an error of -29 dB; or after a block fails with this much SNR to spare.
 constexpr float tolerable_radians = 0.12f, spare_snr = 2;
 constexpr int restless_blocks = 400, first_short_blocks = 12; // the latter while nothing is known
-constexpr float threshold_noise = 0.75f; // 14.5 dB
+constexpr float threshold_noise = 0.75f;                      // 14.5 dB
 
-constexpr int covariance_memory = 8; // blocks
+constexpr float spur_db = -45; // what moving paths and blanked impulses leave in the other taps
+constexpr int covariance_memory = 8;   // blocks
 constexpr float trusted_doubt = 0.25f; // from about 1.5 dB under the threshold, false paths grow
 
 constexpr int largest_batch = 4; // blocks
@@ -105,7 +107,8 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
     double noise = 0, measured = 0, trusted = 0;
     bool followed = false;
     for (int from = 0; from < segments;) {
-        const size_t geometry = fitting == usual_geometry && d_restless > 0 && !d_hurry ? short_geometry : fitting;
+        const size_t geometry =
+            fitting == usual_geometry && d_restless > 0 && !d_hurry ? short_geometry : fitting;
         const auto [symbols, guard] = geometries[geometry];
         const int longest = (symbols - 2 * guard) / segment_symbols;
         std::vector<block> batch;
@@ -118,7 +121,8 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
             const auto& outcome = each.outcome;
             const bool sound = outcome.doubt < sound_doubt && outcome.noise < sound_noise;
             d_unsound = sound ? 0 : d_unsound + !each.cut;
-            const bool is_surprise = !outcome.sure && !each.cut && outcome.ideal * spare_snr < threshold_noise;
+            const bool is_surprise =
+                !outcome.sure && !each.cut && outcome.ideal * spare_snr < threshold_noise;
             d_restless = is_surprise ? restless_blocks : std::max(d_restless - 1, 0);
             if (each.from == 0 || !each.cut) {
                 noise += std::log(outcome.ideal);
@@ -127,7 +131,8 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
             }
         }
         followed = track(batch.back());
-        const float usual = geometries[usual_geometry].symbols - 2 * geometries[usual_geometry].guard;
+        const float usual =
+            geometries[usual_geometry].symbols - 2 * geometries[usual_geometry].guard;
         if (std::sqrt(d_tracker->motion()) * usual > tolerable_radians)
             d_restless = restless_blocks;
         if (batch[0].from == 0)
@@ -137,7 +142,8 @@ field_demodulator::summary field_demodulator::demodulate(const front_end& input,
     d_tracked -= field_symbols;
     d_field ^= 1;
     recentre();
-    return {float(symbol_energy / std::exp(noise / measured) - 1), 2 * trusted > measured, d_unsound < 3, followed};
+    return {float(symbol_energy / std::exp(noise / measured) - 1), 2 * trusted > measured,
+            d_unsound < 3, followed};
 }
 
 //! The first half of a batch runs in a thread of its own. Only the last block is measured.
@@ -186,7 +192,9 @@ bool field_demodulator::load(const front_end& input, block& job, bool follows_st
 {
     turbo_equalizer& equalizer = job.equalizer;
     const int samples = samples_of(equalizer.symbols()), antennas = d_settings.antennas;
-    const auto column = [&](int antenna) { return Eigen::VectorXcf::Map(equalizer.samples(antenna), samples); };
+    const auto column = [&](int antenna) {
+        return Eigen::VectorXcf::Map(equalizer.samples(antenna), samples);
+    };
     // Beside a much stronger neighbour, the samples' power says nothing of this channel.
     const float signal = symbol_energy * symbols_a_sample * job.channel.taps.abs2().sum();
     const bool is_own = job.channel.noise.colwise().mean().sum() < 2 * signal && !job.cut;
@@ -195,7 +203,8 @@ bool field_demodulator::load(const front_end& input, block& job, bool follows_st
     for (int antenna = 0; antenna < antennas; antenna++) {
         input.read_samples(antenna, d_at.after(job.first), samples, equalizer.samples(antenna));
         if (is_own)
-            changed |= level_block(equalizer.samples(antenna), samples, follows_steps, job.levels[antenna]);
+            changed |= level_block(equalizer.samples(antenna), samples, follows_steps,
+                                   job.levels[antenna]);
         else
             column(antenna) *= job.levels[antenna].gain;
     }
@@ -310,6 +319,7 @@ void field_demodulator::note_estimate()
         d_estimate.taps.insert(d_estimate.taps.end(), composite.begin(), composite.end());
     }
     d_estimate.first_delay = -atsc_whole_precursors;
+    d_estimate.spur_db = spur_db;
     d_estimate.snr_db = decibels(d_tracker->snr());
     d_estimate.error_db = decibels(d_tracker->error());
 }

@@ -77,9 +77,9 @@ private:
     tap_converter d_converter;
     tuning d_at;
     int d_field = 0;
-    int d_tracked = 0; //!< the symbol of this field that the tracker's prediction is for
-    int d_unsound = 0; //!< blocks since the last one whose decisions were sound
-    int d_batch = 1;   //!< blocks to equalise before the tracker is next told
+    int d_tracked = 0;  //!< the symbol of this field that the tracker's prediction is for
+    int d_unsound = 0;  //!< blocks since the last one whose decisions were sound
+    int d_batch = 1;    //!< blocks to equalise before the tracker is next told
     int d_restless = 0; //!< blocks for which the short geometry is still to be used
     bool d_hurry = false;
     std::vector<antenna_level> d_levels;

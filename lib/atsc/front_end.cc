@@ -45,7 +45,8 @@ Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int firs
     return symbols;
 }
 
-Eigen::VectorXcf front_end::read_without_pilot(int antenna, const tuning& at, int first, int count) const
+Eigen::VectorXcf front_end::read_without_pilot(int antenna, const tuning& at, int first,
+                                               int count) const
 {
     constexpr int averaged = 8192; // symbols, whose own mean is then 28 dB under the pilot
     const Eigen::VectorXcf wide = read_symbols(antenna, at, first, count + averaged);

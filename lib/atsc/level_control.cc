@@ -47,8 +47,8 @@ Eigen::ArrayXf without_impulses(Eigen::ArrayXf powers)
         medians[i] = some[chunk / 2];
     }
     for (int i = 0; i < chunks; i++) {
-        const float around =
-            std::max({medians[std::max(i - 1, 0)], medians[i], medians[std::min(i + 1, chunks - 1)]});
+        const float around = std::max(
+            {medians[std::max(i - 1, 0)], medians[i], medians[std::min(i + 1, chunks - 1)]});
         auto some = powers.segment<chunk>(i * chunk);
         some = (some > suspect_cell * around).select(medians[i], some);
     }
@@ -63,8 +63,10 @@ int change_point(const Eigen::ArrayXf& powers)
     std::partial_sum(powers.begin(), powers.end(), before.begin());
     const float total = before[count - 1];
     const int places = count - 2 * least_cells;
-    const Eigen::ArrayXf early = Eigen::ArrayXf::LinSpaced(places, least_cells, least_cells + places - 1);
-    const Eigen::ArrayXf share = before.segment(least_cells - 1, places) / total, late = count - early;
+    const Eigen::ArrayXf early =
+        Eigen::ArrayXf::LinSpaced(places, least_cells, least_cells + places - 1);
+    const Eigen::ArrayXf share = before.segment(least_cells - 1, places) / total,
+                         late = count - early;
     const Eigen::ArrayXf ratios = -early * (share * count / early + 1e-20f).log() -
                                   late * ((1 - share).max(0) * count / late + 1e-20f).log();
     int best;

@@ -10,9 +10,9 @@ namespace gr::chanest::kernel::atsc
 {
 
 struct antenna_level {
-    float gain = 1;          //!< that the samples are multiplied by
-    float power = 0;         //!< that they usually have then; 0 until it is known
-    bool is_rough = false;   //!< the gain comes from only part of a block
+    float gain = 1;        //!< that the samples are multiplied by
+    float power = 0;       //!< that they usually have then; 0 until it is known
+    bool is_rough = false; //!< the gain comes from only part of a block
 };
 
 /*!

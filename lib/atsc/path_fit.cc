@@ -125,7 +125,8 @@ path_fit fit_paths(const Eigen::VectorXcf& samples, const std::vector<float>& tr
                    Eigen::ArrayXf profile)
 {
     const float power = samples.squaredNorm() / path_samples;
-    path_fit fit{Eigen::ArrayXcf::Zero(path_delays), 0.03f * power, samples, Eigen::ArrayXf::Ones(path_samples)};
+    path_fit fit{Eigen::ArrayXcf::Zero(path_delays), 0.03f * power, samples,
+                 Eigen::ArrayXf::Ones(path_samples)};
     if (!(power > 0))
         return fit;
     shaper shapes(training);

@@ -18,14 +18,15 @@ using namespace atsc;
 namespace
 {
 
-constexpr int thorough_every = 8, hurried_every = 64; // searches; the others follow the pilot alone, to keep up
+constexpr int thorough_every = 8,
+              hurried_every = 64; // searches; the others follow the pilot alone, to keep up
 // The taps lie behind the matched filter, whose raised cosine loses a quarter of its roll-off.
 constexpr double power_of_unit_taps = (symbol_energy + pilot * pilot) / (1 - rolloff / 4);
 
-// A signal that gives no packet is only measured. Decoding is tried again after a wait that doubles,
-// or as soon as the SNR has risen.
+// A signal that gives no packet is only measured. Decoding is tried again after a wait that
+// doubles, or as soon as the SNR has risen.
 constexpr int failures_borne = 2, longest_wait = 32; // fields
-constexpr float clear_rise = 1.5f; // 1.8 dB; one sync gives the SNR to 0.5 dB
+constexpr float clear_rise = 1.5f;                   // 1.8 dB; one sync gives the SNR to 0.5 dB
 
 // Seconds by which the work may fall behind a radio before it is cut, and the most that is counted.
 constexpr double tolerable_lag = 0.1, longest_lag = 1;
@@ -34,7 +35,8 @@ constexpr double usable_time = 0.85; // of the signal's; the rest is for the sou
 //! Only the usual span of an estimate that has the whole.
 void crop(cir& estimate)
 {
-    constexpr int first = atsc_whole_precursors - atsc_precursors, count = atsc_precursors + atsc_postcursors + 1;
+    constexpr int first = atsc_whole_precursors - atsc_precursors,
+                  count = atsc_precursors + atsc_postcursors + 1;
     const auto cut = [](auto& values, size_t rows) {
         const size_t width = values.size() / rows;
         for (size_t row = 0; row < rows; row++)
@@ -116,7 +118,10 @@ private:
         return (d_input.store.end() - d_input.reach() - position) / d_step;
     }
 
-    const tuning& next_field() const { return status.decoding ? d_demodulator.at() : d_syncs->at(); }
+    const tuning& next_field() const
+    {
+        return status.decoding ? d_demodulator.at() : d_syncs->at();
+    }
     bool is_behind() const { return d_lag > tolerable_lag; }
 
     void run(bool to_the_end)
@@ -138,7 +143,8 @@ private:
     void search()
     {
         const auto found =
-            d_finder.find(d_input, d_search, d_hint, d_searches++ % (is_behind() ? hurried_every : thorough_every) == 0);
+            d_finder.find(d_input, d_search, d_hint,
+                          d_searches++ % (is_behind() ? hurried_every : thorough_every) == 0);
         if (!found) {
             if (!std::isnan(d_finder.pilot_hz()))
                 status.pilot_hz = d_finder.pilot_hz();
@@ -189,8 +195,9 @@ private:
                 }
             });
         d_expected = d_demodulator.at().position;
-        const bool is_kept_up = d_syncs && d_syncs->field() == field &&
-                                std::abs(d_syncs->at().position - at.position) < segment_symbols * d_step;
+        const bool is_kept_up =
+            d_syncs && d_syncs->field() == field &&
+            std::abs(d_syncs->at().position - at.position) < segment_symbols * d_step;
         if (summary.trusted)
             d_syncs.reset();
         else if (!is_kept_up)
@@ -287,7 +294,7 @@ private:
     int d_failures = 0, d_wait = 0;      //!< fields: decoded in vain, and until the next try
     float d_failing_snr = 0;
     uint64_t d_skipped_packets = 0;
-    double d_lag = 0; //!< seconds by which the work is behind a radio
+    double d_lag = 0;    //!< seconds by which the work is behind a radio
     const double d_step; //!< samples a symbol, with a true clock
     double d_search = 0; //!< where the next search begins
     uint64_t d_searches = 0, d_poor_fields = 0;

@@ -79,7 +79,8 @@ sync_estimator::start sync_estimator::begin(const front_end& input, const tuning
 
     Eigen::MatrixXcf samples(path_samples, antennas);
     for (int antenna = 0; antenna < antennas; antenna++)
-        samples.col(antenna) = input.read_without_pilot(antenna, result.at, earliest_path, path_samples);
+        samples.col(antenna) =
+            input.read_without_pilot(antenna, result.at, earliest_path, path_samples);
     result.gain = 1 / std::sqrt(energy(samples.data(), samples.size()) / samples.size() + 1e-30);
 
     const cir first = estimate(input, result.at, field);
@@ -97,7 +98,9 @@ sync_estimator::start sync_estimator::begin(const front_end& input, const tuning
 }
 
 // Returns what the paths leave of the samples that no data reaches.
-Eigen::MatrixXcf sync_estimator::fit_channel(const Eigen::MatrixXcf& samples, const Eigen::MatrixXcf& rough_taps, int field, channel_state& channel)
+Eigen::MatrixXcf sync_estimator::fit_channel(const Eigen::MatrixXcf& samples,
+                                             const Eigen::MatrixXcf& rough_taps, int field,
+                                             channel_state& channel)
 {
     Eigen::MatrixXcf left(path_samples, samples.cols());
     Eigen::ArrayXf cleanness = Eigen::ArrayXf::Ones(path_samples);

@@ -17,9 +17,9 @@ public:
     struct start {
         tuning at; //!< moved, if need be, so that the paths lie within the reported span
         int field;
-        std::string method;    //!< of the first estimate
-        float gain;            //!< that brings the samples to unit power
-        channel_state channel; //!< behind that gain, of each beam
+        std::string method;     //!< of the first estimate
+        float gain;             //!< that brings the samples to unit power
+        channel_state channel;  //!< behind that gain, of each beam
         Eigen::MatrixXcf beams; //!< antennas by beams
     };
 
@@ -33,7 +33,9 @@ public:
     bool is_present(const front_end& input, const tuning& at, int field, const tap_array& taps);
 
 private:
-    Eigen::MatrixXcf fit_channel(const Eigen::MatrixXcf& samples, const Eigen::MatrixXcf& rough_taps, int field, channel_state& channel);
+    Eigen::MatrixXcf fit_channel(const Eigen::MatrixXcf& samples,
+                                 const Eigen::MatrixXcf& rough_taps, int field,
+                                 channel_state& channel);
     Eigen::ArrayXXcf correlate(const front_end& input, const tuning& at, int field, int first,
                                int count) const;
 

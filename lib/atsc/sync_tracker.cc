@@ -16,11 +16,11 @@ constexpr int window = span + training_symbols, size = 4096;
 constexpr float sync_level = 5, sync_energy = sync_level * sync_level * training_symbols;
 
 constexpr int memory = 16;            // fields, in the average power of each tap
-constexpr int first_passes = 4; // over the first sync, with no paths to start from
+constexpr int first_passes = 4;       // over the first sync, with no paths to start from
 constexpr float reserved_gain = 0.6f; // more would diverge at the peaks of a channel
 constexpr float path_gain = 0.4f;     // by which the paths follow each estimate
 constexpr double clock_gain = 0.1, carrier_gain = 0.2; // once the loops have settled
-constexpr int farthest_slip = 4;      // symbols in a field: 15 ppm
+constexpr int farthest_slip = 4;                       // symbols in a field: 15 ppm
 constexpr float present = 16;         // the match with the known paths, over its noise
 constexpr int pulse_reach = 3;        // taps to each side of one that holds a path
 constexpr int variance_reach = 96;    // taps to each side, over which the error is measured
@@ -47,7 +47,8 @@ Eigen::ArrayXf variance_of(const Eigen::ArrayXXcf& taps)
     for (int pass = 0; pass < 3; pass++) {
         const Eigen::ArrayXf is_noise = (power < 7 * variance).cast<float>();
         variance = sliding_sum(power * is_noise, variance_reach) /
-                   sliding_sum(is_noise, variance_reach).max(1) + 1e-20f;
+                       sliding_sum(is_noise, variance_reach).max(1) +
+                   1e-20f;
     }
     return variance;
 }
@@ -67,15 +68,17 @@ sync_tracker::sync_tracker(const atsc_settings& settings, const tuning& at, int 
       d_power(Eigen::ArrayXf::Zero(span))
 {
     for (int which = 0; which < 2; which++)
-        d_syncs[which] = spectrum(
-            Eigen::ArrayXf::Map(settings.field_syncs[which].data(), training_symbols).cast<gr_complex>());
+        d_syncs[which] =
+            spectrum(Eigen::ArrayXf::Map(settings.field_syncs[which].data(), training_symbols)
+                         .cast<gr_complex>());
 }
 
 Eigen::ArrayXXcf sync_tracker::read(const front_end& input)
 {
     Eigen::ArrayXXcf samples(window, d_antennas);
     for (int antenna = 0; antenna < d_antennas; antenna++)
-        samples.col(antenna) = input.read_without_pilot(antenna, d_at, -atsc_whole_precursors, window);
+        samples.col(antenna) =
+            input.read_without_pilot(antenna, d_at, -atsc_whole_precursors, window);
     d_gain = 1 / std::sqrt(energy(samples.data(), samples.size()) / samples.size() + 1e-60);
     return samples * d_gain;
 }
@@ -87,7 +90,8 @@ Eigen::ArrayXcf sync_tracker::spectrum(const Eigen::ArrayXcf& values)
     return Eigen::ArrayXcf::Map(d_bins.data(), size);
 }
 
-Eigen::ArrayXcf sync_tracker::filter(const Eigen::ArrayXcf& values, const Eigen::ArrayXcf& response, int count)
+Eigen::ArrayXcf sync_tracker::filter(const Eigen::ArrayXcf& values, const Eigen::ArrayXcf& response,
+                                     int count)
 {
     const Eigen::ArrayXcf product = spectrum(values) * response / float(size);
     std::copy(product.begin(), product.end(), d_bins.begin());
@@ -96,33 +100,40 @@ Eigen::ArrayXcf sync_tracker::filter(const Eigen::ArrayXcf& values, const Eigen:
 }
 
 //! A step of gradient descent.
-void sync_tracker::learn_reserved(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths, float gain)
+void sync_tracker::learn_reserved(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths,
+                                  float gain)
 {
     const Eigen::ArrayXXcf left = residual(samples, paths);
     const float step = gain / (paths.abs2().sum() + 1e-20f);
     for (int antenna = 0; antenna < d_antennas; antenna++)
-        d_reserved += step * filter(left.col(antenna), spectrum(paths.col(antenna)).conjugate(), window)
-                                 .segment(training_symbols, reserved_symbols).real();
+        d_reserved +=
+            step * filter(left.col(antenna), spectrum(paths.col(antenna)).conjugate(), window)
+                       .segment(training_symbols, reserved_symbols)
+                       .real();
     d_reserved = d_reserved.min(sync_level).max(-sync_level);
     Eigen::ArrayXcf placed = Eigen::ArrayXcf::Zero(training_symbols + reserved_symbols);
     placed.tail(reserved_symbols) = d_reserved.cast<gr_complex>();
     d_reserved_spectrum = spectrum(placed);
 }
 
-Eigen::ArrayXXcf sync_tracker::residual(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths)
+Eigen::ArrayXXcf sync_tracker::residual(const Eigen::ArrayXXcf& samples,
+                                        const Eigen::ArrayXXcf& paths)
 {
     Eigen::ArrayXXcf left = samples;
     for (int antenna = 0; antenna < d_antennas; antenna++)
-        left.col(antenna) -= filter(paths.col(antenna), d_syncs[d_field] + d_reserved_spectrum, window);
+        left.col(antenna) -=
+            filter(paths.col(antenna), d_syncs[d_field] + d_reserved_spectrum, window);
     return left;
 }
 
-Eigen::ArrayXXcf sync_tracker::estimate(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths)
+Eigen::ArrayXXcf sync_tracker::estimate(const Eigen::ArrayXXcf& samples,
+                                        const Eigen::ArrayXXcf& paths)
 {
     const Eigen::ArrayXXcf left = residual(samples, paths);
     Eigen::ArrayXXcf taps = paths;
     for (int antenna = 0; antenna < d_antennas; antenna++)
-        taps.col(antenna) += filter(left.col(antenna), d_syncs[d_field].conjugate(), span) / sync_energy;
+        taps.col(antenna) +=
+            filter(left.col(antenna), d_syncs[d_field].conjugate(), span) / sync_energy;
     return taps;
 }
 
@@ -152,12 +163,14 @@ bool sync_tracker::align(const Eigen::ArrayXXcf& samples)
     d_at = d_at.after(late);
     d_at.phase += sign * cycles;
     d_at.step *= 1 + late / field_symbols * std::max(clock_gain, settling);
-    d_at.frequency += sign * cycles / (field_symbols * d_at.step) * std::max(carrier_gain, settling);
+    d_at.frequency +=
+        sign * cycles / (field_symbols * d_at.step) * std::max(carrier_gain, settling);
     return true;
 }
 
 //! 1 for each tap that holds a path, by its mean power with this estimate's taken in.
-Eigen::ArrayXf sync_tracker::find_paths(const Eigen::ArrayXXcf& taps, const Eigen::ArrayXf& variance)
+Eigen::ArrayXf sync_tracker::find_paths(const Eigen::ArrayXXcf& taps,
+                                        const Eigen::ArrayXf& variance)
 {
     const float count = std::min(d_fields + 1, memory);
     d_power += (taps.abs2().rowwise().mean() - d_power) / count;
@@ -175,7 +188,8 @@ float sync_tracker::noise_in(const Eigen::ArrayXXcf& samples, const Eigen::Array
     std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return data[a] < data[b]; });
     float total = 0, of_data = 0;
     int count = 0;
-    for (; count < window && (count < quiet_samples || data[order[count]] < 0.1f * total / count); count++) {
+    for (; count < window && (count < quiet_samples || data[order[count]] < 0.1f * total / count);
+         count++) {
         total += left[order[count]];
         of_data += data[order[count]];
     }
@@ -207,8 +221,9 @@ std::optional<sync_tracker::measurement> sync_tracker::measure(const front_end& 
         }
         const Eigen::ArrayXf variance = variance_of(taps), is_path = find_paths(taps, variance);
         const Eigen::ArrayXXcf paths = taps.colwise() * is_path.cast<gr_complex>();
-        d_paths = (d_paths == 0.f).select(paths, d_paths + path_gain * (paths - d_paths)).colwise() *
-                  is_path.cast<gr_complex>();
+        d_paths =
+            (d_paths == 0.f).select(paths, d_paths + path_gain * (paths - d_paths)).colwise() *
+            is_path.cast<gr_complex>();
         d_fields++;
         learn_reserved(samples, paths, std::max(reserved_gain / d_fields, 1.f / memory));
 

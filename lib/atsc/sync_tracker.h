@@ -41,7 +41,8 @@ public:
 
 private:
     Eigen::ArrayXXcf read(const front_end& input);
-    Eigen::ArrayXcf filter(const Eigen::ArrayXcf& values, const Eigen::ArrayXcf& response, int count);
+    Eigen::ArrayXcf filter(const Eigen::ArrayXcf& values, const Eigen::ArrayXcf& response,
+                           int count);
     Eigen::ArrayXcf spectrum(const Eigen::ArrayXcf& values);
     void learn_reserved(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths, float gain);
     Eigen::ArrayXXcf residual(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths);
@@ -59,9 +60,9 @@ private:
     std::array<Eigen::ArrayXcf, 2> d_syncs; //!< their spectra
     Eigen::ArrayXf d_reserved;
     Eigen::ArrayXcf d_reserved_spectrum;
-    float d_gain = 1;                       //!< that brought the last samples to unit power
-    Eigen::ArrayXXcf d_paths;               //!< taps by antennas, 0 where there is no path
-    Eigen::ArrayXf d_power;                 //!< of each tap, averaged over the fields
+    float d_gain = 1;         //!< that brought the last samples to unit power
+    Eigen::ArrayXXcf d_paths; //!< taps by antennas, 0 where there is no path
+    Eigen::ArrayXf d_power;   //!< of each tap, averaged over the fields
     int d_fields = 0;
 };
 

@@ -118,14 +118,16 @@ void tone_canceller::subtract(const tone& found, gr_complex* samples, size_t cou
     mix(samples, count, 0, -found.frequency, d_mixed.data());
     Eigen::ArrayXcf means(cells);
     for (int cell = 0; cell < cells; cell++)
-        means[cell] = Eigen::ArrayXcf::Map(&d_mixed[start(cell)], start(cell + 1) - start(cell)).mean();
+        means[cell] =
+            Eigen::ArrayXcf::Map(&d_mixed[start(cell)], start(cell + 1) - start(cell)).mean();
 
     // What is left of the frequency would lag the amplitude at the ends, where the window is cut.
     const int apart = std::min(usual_cells, cells - 1), pairs = cells - apart;
     const gr_complexd turning = means.head(pairs).matrix().cast<gr_complexd>().dot(
         means.tail(pairs).matrix().cast<gr_complexd>());
     const double cycles = std::arg(turning) / (2 * pi * std::max(apart, 1));
-    const int reach = std::clamp<float>(usual_cells / std::sqrt(found.strength), least_cells, most_cells);
+    const int reach =
+        std::clamp<float>(usual_cells / std::sqrt(found.strength), least_cells, most_cells);
     Eigen::ArrayXcf window(2 * reach + 1), edges(cells + 1);
     for (int k = 0; k < 2 * reach; k++)
         window[k] = phasor(-cycles * (k + 0.5 - reach)) * float(reach - std::abs(k + 0.5 - reach));

@@ -63,7 +63,7 @@ void turbo_equalizer::transform_samples()
 Eigen::ArrayXf turbo_equalizer::pilot_phase(const channel_state& channel)
 {
     constexpr double frequency = -symbols_a_sample / 4;
-    constexpr float faded = 0.1f; // of the power that it has on a flat channel
+    constexpr float faded = 0.1f;        // of the power that it has on a flat channel
     constexpr float flat_share = 0.625f; // its squared gain over the taps' energy, on that channel
     std::fill_n(d_work.data(), channel_taps, 1);
     mix(d_work.data(), channel_taps, -frequency * early_taps, frequency, d_work.data());
@@ -76,14 +76,18 @@ Eigen::ArrayXf turbo_equalizer::pilot_phase(const channel_state& channel)
         const float weight = 1 / channel.noise(noise_bands / 10 + 1, index);
         for (int i = 0; i < stretches; i++) {
             const gr_complex* samples = &d_antennas[index].samples[i * phase_stretch];
-            leads[i] += weight * std::imag(std::conj(gain) * inner_product(tone, samples, phase_stretch));
+            leads[i] +=
+                weight * std::imag(std::conj(gain) * inner_product(tone, samples, phase_stretch));
         }
         weights += weight * std::norm(gain);
         usual += weight * channel.taps.col(index).abs2().sum() * flat_share;
     }
     if (!(weights > faded * usual))
         return {};
-    return (leads / (weights * pilot * symbols_a_sample * phase_stretch)).min(0.9f).max(-0.9f).asin();
+    return (leads / (weights * pilot * symbols_a_sample * phase_stretch))
+        .min(0.9f)
+        .max(-0.9f)
+        .asin();
 }
 
 void turbo_equalizer::straighten(const Eigen::ArrayXf& phase)
@@ -170,7 +174,8 @@ float turbo_equalizer::inner_mean_square(const aligned<float>& a, const aligned<
 turbo_equalizer::outcome turbo_equalizer::equalise(bool hurry)
 {
     const float linear = expected_noise(symbol_energy), ideal = d_feedback.ideal_noise(d_power);
-    outcome result = hurry ? take_turns(hurried_turns, false) : iterate_with_feedback(linear, ideal);
+    outcome result =
+        hurry ? take_turns(hurried_turns, false) : iterate_with_feedback(linear, ideal);
     result.ideal = ideal;
     return result;
 }

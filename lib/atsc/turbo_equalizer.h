@@ -9,11 +9,11 @@ namespace gr::chanest::kernel::atsc
 
 //! What a block's decisions say of the channel that they were made with.
 struct channel_error {
-    tap_array taps;           //!< to add to the channel's
-    Eigen::ArrayXf variance;  //!< of each of those, by antenna
-    Eigen::ArrayXXf noise;    //!< as in channel_state
-    Eigen::ArrayXf phase;     //!< by which each stretch of the block leads, in radians
-    float phase_variance = 0; //!< of each of those
+    tap_array taps;                   //!< to add to the channel's
+    Eigen::ArrayXf variance;          //!< of each of those, by antenna
+    Eigen::ArrayXXf noise;            //!< as in channel_state
+    Eigen::ArrayXf phase;             //!< by which each stretch of the block leads, in radians
+    float phase_variance = 0;         //!< of each of those
     Eigen::MatrixXcf covariance = {}; //!< of the antennas' residuals, if there are several
 };
 
@@ -41,7 +41,8 @@ public:
     //! Take the samples, and believe nothing yet of the symbols.
     void load(const block_place& place);
 
-    //! By how much the pilot leads the channel's in each stretch, in radians; empty if it has faded.
+    //! By how much the pilot leads the channel's in each stretch, in radians; empty if it has
+    //! faded.
     Eigen::ArrayXf pilot_phase(const channel_state& channel);
 
     //! Turn the samples back by the phases that were measured, keeping the beliefs.
@@ -50,10 +51,10 @@ public:
     void set_channel(const channel_state& channel);
 
     struct outcome {
-        float noise; //!< in levels(), as measured
-        float doubt; //!< the variance that is left in a decided symbol
+        float noise;     //!< in levels(), as measured
+        float doubt;     //!< the variance that is left in a decided symbol
         float ideal = 0; //!< the noise that ideal decision feedback would leave
-        bool sure;   //!< whether the packets will be right with room to spare
+        bool sure;       //!< whether the packets will be right with room to spare
     };
 
     //! Decide the symbols, going on from the present beliefs.

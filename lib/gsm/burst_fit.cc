@@ -16,8 +16,8 @@ constexpr int long_taps = taps + order;
 static_assert(first_row + gsm_reach - (long_taps - 1) >= -guard);
 static_assert(first_row + rows - 1 + gsm_reach < burst_bits + guard);
 
-constexpr float least_noise = 1e-4f;   // of a burst's power
-constexpr float clean_snr = 60;        // above it, there is nothing worth cancelling
+constexpr float least_noise = 1e-4f; // of a burst's power
+constexpr float clean_snr = 60;      // above it, there is nothing worth cancelling
 constexpr float plain_snr = 15; // below it, what the first pulse leaves is under 0.3 dB of noise
 constexpr float parameter_cost = 3.5f; // between Akaike's 2 and Schwarz's log(rows)
 
@@ -143,6 +143,12 @@ channel_taps shrink(const channel_taps& rough, float variance, const tap_covaria
     return result;
 }
 
+float burst_fit::centre() const
+{
+    const Eigen::ArrayXf power = channel.rowwise().squaredNorm();
+    return (power * Eigen::ArrayXf::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / power.sum();
+}
+
 float burst_fit::error() const { return float(taps) / rows / snr(); }
 
 burst_fit fit_burst(const real_samples& samples, const burst_symbols& symbols,
@@ -162,7 +168,8 @@ float refined_snr(const burst_samples& samples, const burst_symbols& symbols, co
         return fit.snr();
     constexpr int inner_row = 7, inner_rows = 134; // clear of the guard symbols, which may be wrong
     constexpr int regressors = 3 * taps + 2;
-    const Eigen::Array<float, inner_rows, 1> time = Eigen::Array<float, inner_rows, 1>::LinSpaced(-1, 1);
+    const Eigen::Array<float, inner_rows, 1> time =
+        Eigen::Array<float, inner_rows, 1>::LinSpaced(-1, 1);
     Eigen::MatrixXf design(inner_rows, regressors + 2 * samples.cols());
     for (int tap = 0; tap < taps; tap++) {
         const auto delayed = [&](int more) {
@@ -176,14 +183,15 @@ float refined_snr(const burst_samples& samples, const burst_symbols& symbols, co
         design(row, 3 * taps) = quarter_turns(row).real();
         design(row, 3 * taps + 1) = quarter_turns(row).imag();
     }
-    design.rightCols(2 * samples.cols()) = split_parts(samples.middleRows<inner_rows>(margin + inner_row));
+    design.rightCols(2 * samples.cols()) =
+        split_parts(samples.middleRows<inner_rows>(margin + inner_row));
     Eigen::MatrixXf products(design.cols(), design.cols());
     for (int i = 0; i < design.cols(); i++)
         for (int j = 0; j <= i; j++)
             products(i, j) = dot(&design(0, i), &design(0, j), inner_rows) + 1e-3f * (i == j);
     const Eigen::LLT<Eigen::Ref<Eigen::MatrixXf>> factors(products);
-    const Eigen::MatrixXf left =
-        products.bottomRightCorner(2 * samples.cols(), 2 * samples.cols()).triangularView<Eigen::Lower>();
+    const Eigen::MatrixXf left = products.bottomRightCorner(2 * samples.cols(), 2 * samples.cols())
+                                     .triangularView<Eigen::Lower>();
     if (factors.info() != Eigen::Success)
         return fit.snr();
     return fit.channel.squaredNorm() * (inner_rows - regressors) / left.squaredNorm();

@@ -57,7 +57,8 @@ struct burst_fit {
     float cost;    //!< the log-likelihood of a sample, negated
 
     float snr() const { return channel.squaredNorm() / noise.sum(); }
-    float error() const; //!< expected, over the channel's energy
+    float centre() const; //!< of the channel's power, in symbols after the middle tap
+    float error() const;  //!< expected, over the channel's energy
 };
 
 burst_fit fit_burst(const real_samples& samples, const burst_symbols& symbols,

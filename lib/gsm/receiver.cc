@@ -26,7 +26,7 @@ constexpr double backlog_samples = 4e6;
 constexpr int report_slots = 8 * 51;
 constexpr float free_bits_cost = 1.1f; // 114 unknown bits, in the units of burst_fit::cost
 constexpr float possible_dummy = 0.17f, sure_dummy = 0.6f; // of the samples that it explains
-constexpr float clear_sinr = 7;        // deciding bits on noise alone gives less
+constexpr float clear_sinr = 7; // deciding bits on noise alone gives less
 
 const gsm_settings& checked(const gsm_settings& settings)
 {
@@ -178,7 +178,7 @@ private:
         const detection found = fresh.detect(samples, sch_training);
         if (const auto message = decode_sch(found.bits());
             message && power > 0 && !agrees(*at, *message))
-            acquire(*at, *message);
+            acquire(at->after(found.fit.centre()), *message);
     }
 
     //! Whether a synchronisation burst is one that the running clock will come to.

@@ -49,9 +49,7 @@ void slot_clock::test_slot_lengths(double late)
 
 void slot_clock::correct(const burst_fit& fit, float turning)
 {
-    const Eigen::ArrayXf power = fit.channel.rowwise().squaredNorm();
-    const double late =
-        (power * Eigen::ArrayXf::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / power.sum();
+    const double late = fit.centre();
     test_slot_lengths(late);
     d_spread += (late * late - d_spread) / 50;
 

@@ -25,7 +25,7 @@ public:
 
 private:
     //! Of this slot in symbols, if slots last 157, 156, 156 and 156 symbols and not 156.25.
-    double lateness() const { return (-d_slot & 3) / 4.0 - 0.375; }
+    double lateness() const { return (-d_slot & 3) / 4.0; }
     void test_slot_lengths(double late);
 
     tuning d_at;

@@ -14,7 +14,12 @@ ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does
 
 
 def _settings(
-    sample_rate: float, offset: float, antennas: int, method: str, refine: bool, segments: bool,
+    sample_rate: float,
+    offset: float,
+    antennas: int,
+    method: str,
+    refine: bool,
+    segments: bool,
     whole_span: bool,
 ) -> native.AtscSettings:
     checks.within("the sample rate", sample_rate, 6e6, 64e6)
@@ -24,7 +29,9 @@ def _settings(
     models = [Model(sync, ATSC_PRECURSORS, ATSC_POSTCURSORS, *known) for sync in syncs]
     make = seldom_used_estimator if refine else window_estimator
     estimators = [make(model, method, ASSUMED_SNR_DB) for model in models]
-    return native.AtscSettings(sample_rate, offset, antennas, refine, segments, syncs, estimators, whole_span)
+    return native.AtscSettings(
+        sample_rate, offset, antennas, refine, segments, syncs, estimators, whole_span
+    )
 
 
 def usual_span(estimate: Cir) -> Cir:
@@ -54,7 +61,9 @@ class AtscReceiver(PlainStatus, native.AtscReceiver):
         refine: bool = True,
         whole_span: bool = False,
     ) -> None:
-        super().__init__(_settings(sample_rate, offset, antennas, method, refine, False, whole_span))
+        super().__init__(
+            _settings(sample_rate, offset, antennas, method, refine, False, whole_span)
+        )
 
 
 class atsc_rx(PlainStatus, native.atsc_receiver):

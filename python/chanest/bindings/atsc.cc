@@ -13,19 +13,20 @@ void bind_atsc(py::module_& m)
     m.attr("ATSC_THRESHOLD_DB") = kernel::atsc_threshold_db;
 
     py::class_<atsc_settings>(m, "AtscSettings")
-        .def(py::init([](double sample_rate, double offset, int antennas, bool refine,
-                         bool segments, std::array<std::vector<float>, 2> field_syncs,
-                         std::array<kernel::window_estimator::sptr, 2> estimators, bool whole_span) {
-            return atsc_settings{sample_rate, offset,      antennas,  refine,
-                                 segments,    field_syncs, estimators, whole_span};
-        }));
+        .def(
+            py::init([](double sample_rate, double offset, int antennas, bool refine, bool segments,
+                        std::array<std::vector<float>, 2> field_syncs,
+                        std::array<kernel::window_estimator::sptr, 2> estimators, bool whole_span) {
+                return atsc_settings{sample_rate, offset,      antennas,   refine,
+                                     segments,    field_syncs, estimators, whole_span};
+            }));
 
     using receiver = kernel::atsc_receiver;
     py::class_<receiver>(m, "AtscReceiver")
         .def(py::init<const atsc_settings&>())
         .def("push", push_antennas<receiver>, "samples"_a)
         .def("set_live", &receiver::set_live, "live"_a,
- "On a radio, do less for each field whenever the work falls behind the signal.")
+             "On a radio, do less for each field whenever the work falls behind the signal.")
         .def("flush", &receiver::flush, without_gil())
         .def("take",
              [](receiver& self) {

@@ -60,9 +60,13 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("MER", f"{_mer(status)} in the last field")
     summary.add("packets", f"{status['packets_good']} good, {status['packets_bad']} bad")
     if status["packets_bad"] > status["packets_good"]:
-        summary.add("", f"packets need an MER of {ATSC_THRESHOLD_DB} dB: try a better or a second antenna")
+        summary.add(
+            "", f"packets need an MER of {ATSC_THRESHOLD_DB} dB: try a better or a second antenna"
+        )
     if hurried := status["hurried_fields"]:
-        summary.warn(f"{hurried} fields got less work, to keep up with the radio; that costs margin")
+        summary.warn(
+            f"{hurried} fields got less work, to keep up with the radio; that costs margin"
+        )
     if not status["packets_good"]:
         summary.add_hints(diagnose(source, None, offset, BANDWIDTH))
     job.report_channel(summary, "ATSC")

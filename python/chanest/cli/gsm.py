@@ -75,7 +75,9 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("carrier offset", f"{carrier / 1e3:+.2f} kHz", carrier_offset_hz=carrier)
     summary.add("crystal error", f"{ppm:+.1f} ppm", ppm=ppm)
     edge = f"; {status['edge_bursts']} of the normal are 8-PSK" if status["edge_bursts"] else ""
-    summary.add("bursts", f"{total}: {listed}{edge}", bursts=total, edge_bursts=status["edge_bursts"])
+    summary.add(
+        "bursts", f"{total}: {listed}{edge}", bursts=total, edge_bursts=status["edge_bursts"]
+    )
     summary.add("last frame", str(status["frame"]), last_frame=status["frame"])
     channel = job.report_channel(summary, "GSM")
     if status["sch_bad"] > status["sch_good"] or not (channel.paths or channel.dense):

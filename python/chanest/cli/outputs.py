@@ -67,7 +67,9 @@ class Run:
         self._stream: Stream | None = None
         self._log: CirLog | None = None
 
-    def feed(self, kernel: Kernel, collect: Callable[[], None], finish: Callable[[], None] | None = None) -> None:
+    def feed(
+        self, kernel: Kernel, collect: Callable[[], None], finish: Callable[[], None] | None = None
+    ) -> None:
         """`collect` takes the kernel's results, and hands them to `write` and `keep`.
 
         `finish` takes its place for the last of them.
@@ -106,7 +108,9 @@ class Run:
         if not estimates:
             return
         records = to_records(estimates)
-        self.keep_records(records, to_records(map(for_log, estimates)) if for_log and self._log else None)
+        self.keep_records(
+            records, to_records(map(for_log, estimates)) if for_log and self._log else None
+        )
 
     def keep_records(self, records: np.ndarray, logged: np.ndarray | None = None) -> None:
         logged = records if logged is None else logged

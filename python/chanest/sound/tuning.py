@@ -33,7 +33,7 @@ class TrainingTuner(Sounder):
         self._wait = int(min(WAIT_SECONDS * self.plan.rate, WAIT_SAMPLES))
         self._carriers: deque[tuple[int, float]] = deque(maxlen=CARRIER_ESTIMATES)
         self._carrier = self._phase = 0.0  # in cycles a sample, and cycles
-        self._pushed = 0
+        self._pushed, self._dc, self._dc_count = 0, 0j, 0
         self._start_run()
 
     def tune(self, samples: np.ndarray, last: bool = False) -> np.ndarray:
@@ -42,7 +42,7 @@ class TrainingTuner(Sounder):
         if len(samples):
             self._dc_count = min(self._dc_count, DC_MEMORY) + len(samples)
             self._dc += (samples.mean(dtype=complex) - self._dc) * len(samples) / self._dc_count
-        self.push(samples - np.complex64(self._dc))
+        self.push(samples - np.array(self._dc, np.complex64))
         self._pushed += len(samples)
         if last:
             self.flush()

@@ -39,7 +39,8 @@ struct atsc_segment {
 
 struct atsc_status {
     bool locked = false, inverted = false;
-    double mer_db = NAN, snr_db = NAN; //!< of the latest field: behind an ideal equaliser, and before it
+    double mer_db = NAN,
+           snr_db = NAN; //!< of the latest field: behind an ideal equaliser, and before it
     double carrier_offset_hz = NAN, clock_ppm = NAN;
     double pilot_hz = NAN; //!< from the channel's centre
     uint64_t fields = 0, acquisitions = 0, packets_good = 0, packets_bad = 0;

@@ -33,7 +33,7 @@ struct CHANEST_API gsm_burst {
     kind_t kind = normal;
     std::array<uint8_t, 148> bits = {};
     float power_db = 0, snr_db = 0; //!< the first over full scale
-    bool is_8psk = false; //!< a normal burst of EDGE, whose bits are not demodulated
+    bool is_8psk = false;           //!< a normal burst of EDGE, whose bits are not demodulated
 
     //! The message that gr-gsm's receiver sends on C0: a GSMTAP header, then a byte for each bit.
     pmt::pmt_t to_pdu(int arfcn) const;
