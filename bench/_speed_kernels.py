@@ -64,11 +64,16 @@ def correlator() -> Iterator[Row]:
         lambda: chanest.delta_correlator_sink(training),
         lambda: digital.corr_est_cc(training + 0j, 1, 0, 0.5),
     )
-    for name, buffer in ("usual buffers", 0), ("buffers of 65,536", 2**16):
-        rounds = [
-            [block_seconds(make(), samples, 2**25, buffer) for make in makers] for _ in range(7)
-        ]
-        yield f"complex δ sink, {name}", "`corr_est_cc`", *np.min(rounds, 0)
+    targets = chanest.vector_targets()
+    for target in [each for each in targets if each.startswith("AVX")] or targets[:1]:
+        chanest.set_vector_target(target)
+        for name, buffer in ("usual buffers", 0), ("buffers of 65,536", 2**16):
+            rounds = [
+                [block_seconds(make(), samples, 2**24, buffer) for make in makers]
+                for _ in range(15)
+            ]
+            yield f"complex δ sink, {target}, {name}", "`corr_est_cc`", *np.min(rounds, 0)
+    chanest.set_vector_target(targets[0])
 
 
 def estimators() -> Iterator[Row]:

@@ -19,6 +19,7 @@ static_assert(first_row + rows - 1 + gsm_reach < burst_bits + guard);
 constexpr float least_noise = 1e-4f; // of a burst's power
 constexpr float clean_snr = 60;      // above it, there is nothing worth cancelling
 constexpr float plain_snr = 15; // below it, what the first pulse leaves is under 0.3 dB of noise
+constexpr float strong_tap = 0.005f;   // of the power; what a weaker tap leaves is 45 dB down
 constexpr float parameter_cost = 3.5f; // between Akaike's 2 and Schwarz's log(rows)
 
 //! Inner products of the symbols at each tap, the samples' past, and the samples, in that order.
@@ -167,21 +168,25 @@ float refined_snr(const burst_samples& samples, const burst_symbols& symbols, co
     if (fit.snr() < plain_snr || fit.coloured)
         return fit.snr();
     constexpr int inner_row = 7, inner_rows = 134; // clear of the guard symbols, which may be wrong
-    constexpr int regressors = 3 * taps + 2;
+    const Eigen::Array<float, taps, 1> power = fit.channel.rowwise().squaredNorm();
+    const Eigen::Array<bool, taps, 1> matters = power > strong_tap * power.sum();
+    const int regressors = taps + 2 * matters.count() + 2;
     const Eigen::Array<float, inner_rows, 1> time =
         Eigen::Array<float, inner_rows, 1>::LinSpaced(-1, 1);
     Eigen::MatrixXf design(inner_rows, regressors + 2 * samples.cols());
-    for (int tap = 0; tap < taps; tap++) {
+    for (int tap = 0, column = 0; tap < taps; tap++) {
         const auto delayed = [&](int more) {
             return symbols.segment<inner_rows>(guard + inner_row + gsm_reach - tap - more).array();
         };
-        design.col(tap) = delayed(0);
-        design.col(taps + tap) = delayed(0) * time;
-        design.col(2 * taps + tap) = delayed(0) * delayed(1) * delayed(2);
+        design.col(column++) = delayed(0);
+        if (matters[tap]) {
+            design.col(column++) = delayed(0) * time;
+            design.col(column++) = delayed(-1) * delayed(0) * delayed(1);
+        }
     }
     for (int row = 0; row < inner_rows; row++) {
-        design(row, 3 * taps) = quarter_turns(row).real();
-        design(row, 3 * taps + 1) = quarter_turns(row).imag();
+        design(row, regressors - 2) = quarter_turns(row).real();
+        design(row, regressors - 1) = quarter_turns(row).imag();
     }
     design.rightCols(2 * samples.cols()) =
         split_parts(samples.middleRows<inner_rows>(margin + inner_row));
