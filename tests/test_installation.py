@@ -10,7 +10,7 @@ FLOORS = [
     {"chanest_python", "checks", "messages", "signals", "spectrum"},
     {"correlate", "cyclo", "equalize", "estimate", "io", "simulate", "tune", "wavelet"},
     {"analyze"},
-    {"atsc", "display", "gsm", "sound", "view"},
+    {"atsc", "blind", "display", "gsm", "sound", "view"},
     {"samples"},
     {"__init__", "cli"},
 ]

@@ -6,6 +6,8 @@ Functions take NumPy arrays. Names in lower case that are classes are GNU Radio 
 from .analyze.channel import analyze_channel
 from .analyze.report import ChannelReport, MeasuredPath
 from .atsc.receiver import AtscReceiver, atsc_demodulator, atsc_rx
+from .blind.block import blind_receiver
+from .blind.receiver import BlindReceiver
 from .chanest_python import Cir, haar_chip_order, set_vector_target, vector_target, vector_targets
 from .chanest_python import version as __version__
 from .correlate.applications import (

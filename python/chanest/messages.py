@@ -1,11 +1,15 @@
 """The Python side of the CIR and status messages."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
 from .chanest_python import Cir
+
+BATCH_SECONDS, BATCH_SAMPLES = 0.02, (2**8, 2**18)  # handed to Python at a time, and its bounds
+STATUS_SECONDS = 0.5
 
 
 class CirConsumer(gr.basic_block):
@@ -35,3 +39,24 @@ class PlainStatus:
     def status(self) -> dict[str, Any]:
         """What the latest status message holds."""
         return dict(pmt.to_python(super().status()))  # type: ignore[misc]
+
+
+def batch_size(sample_rate: float) -> int:
+    """For a block whose kernel is in Python."""
+    return int(min(max(BATCH_SECONDS * sample_rate, BATCH_SAMPLES[0]), BATCH_SAMPLES[1]))
+
+
+class StatusPacer:
+    """Makes a Python kernel's status message twice a second of signal, and at the end of a run."""
+
+    def __init__(self, status: Callable[[], dict[str, Any]], sample_rate: float) -> None:
+        self._status, self._samples, self._since = status, STATUS_SECONDS * sample_rate, 0
+        self.latest = status()
+
+    def after(self, samples: int, last: bool) -> list[object]:
+        """The messages that are due after this many more samples."""
+        self._since += samples
+        if self._since < self._samples and not last:
+            return []
+        self.latest, self._since = self._status(), 0
+        return [pmt.to_pmt(self.latest | {"warnings": "\n".join(self.latest["warnings"])})]

@@ -1,6 +1,7 @@
 #include "bindings.h"
 
 #include <gnuradio/chanest/kernel/resampler.h>
+#include <gnuradio/chanest/kernel/sample_reader.h>
 #include <gnuradio/chanest/kernel/window_cutter.h>
 
 using namespace gr::chanest::kernel;
@@ -30,6 +31,20 @@ static array<gr_complex> cut_windows(const array<gr_complex>& samples, gr_comple
 void bind_tune(py::module_& m)
 {
     m.def("cut_windows", cut_windows);
+
+    py::class_<sample_reader>(m, "SampleReader")
+        .def(py::init<double, double>(), "pass_edge"_a, "stop_edge"_a)
+        .def_property_readonly("reach", &sample_reader::reach)
+        .def("read", [](const sample_reader& self, const array<gr_complex>& samples, double position,
+                        double step, double phase, double frequency, size_t count) {
+            array<gr_complex> out(count);
+            gr_complex* first = out.mutable_data();
+            {
+                py::gil_scoped_release unlocked;
+                self.read(samples.data(), samples.size(), position, step, {phase, frequency}, count, first);
+            }
+            return out;
+        });
 
     py::class_<resampler>(m, "Resampler")
         .def(py::init<double, double, double>(), "step"_a, "frequency"_a = 0.0, "passband"_a = 0.9)

@@ -54,8 +54,11 @@ def add_range(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
 
 
-def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], default: str) -> None:
-    """The input, the estimator, and the outputs that all receiving subcommands have."""
+def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], default: str | None) -> None:
+    """The input, the estimator, and the outputs that all receiving subcommands have.
+
+    With no default, the subcommand chooses one, and the help names the first.
+    """
     parser.add_argument(
         "recordings", nargs="+", metavar="REC",
         help="a file, - for standard input, uhd:ARGS or soapy:ARGS; several for several antennas",
@@ -66,7 +69,7 @@ def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], defau
     add("--freq", type=hertz, help="the frequency that the radio is, or was, tuned to")
     add("--offset", type=hertz, help="the channel's centre within the recording, in Hz")
     add("--channels", type=channel_list, metavar="0,1", help="of the radio or the file, to use")
-    add("--method", type=str.lower, choices=methods, default=default, help="default: %(default)s")
+    add("--method", type=str.lower, choices=methods, default=default, help=f"default: {default or methods[0]}")
     add("--cir", metavar="LOG.npy", help="write each estimate to this CIR log")
     add("--plot", metavar="OUT.png", help="draw the channel (.png, .svg or .pdf)")
     add_range(parser)

@@ -39,7 +39,7 @@ class Summary:
         self.add(hints=hints)
         self.warn(*(hint[0].lower() + hint[1:].removesuffix(".") for hint in hints))
 
-    def add_channel(self, channel: ChannelReport) -> None:
+    def add_channel_keys(self, channel: ChannelReport) -> None:
         values = {key: value for key, value in asdict(channel).items() if "profile" not in key}
         self.warn(*values.pop("warnings"))
         if math.isnan(channel.gain_db):
@@ -48,6 +48,8 @@ class Summary:
         points = zip(channel.profile_delay_us, channel.profile_db)
         self.add(**values, profile=[{"delay_us": us, "power_db": db} for us, db in points])
 
+    def add_channel(self, channel: ChannelReport) -> None:
+        self.add_channel_keys(channel)
         expected = _known(", expected error {:.1f} dB", channel.error_db)
         self.add("estimates", f"{channel.estimates} by {channel.method}{expected}")
         self.add("SNR", _known("{:.1f} dB", channel.snr_db))

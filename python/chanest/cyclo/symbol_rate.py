@@ -1,71 +1,126 @@
-"""Finding a linear modulation's carrier and symbol rate, with nothing known of it.
+"""A signal's symbol rate, carrier and family, from the lines of its cyclic spectrum.
 
-Frequencies are in turns a sample.
+    family                cycles           conjugate cycles (halved)
+    QAM and PSK           R, 2R, ...       none; BPSK has fc, and weaker ones at fc ± R/2
+    OQPSK                 none below 2R    fc ± R/2
+    GMSK                  R                fc ± R/4, in a band narrower than R
+    8-VSB                 none             fc ± R/4, and a pilot at one of the two
+    OFDM, spread, framed  a comb, far finer than the band
+
+Frequencies are in cycles a sample.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..chanest_python import Resampler
-from ..spectrum import occupied_band, power_spectrum, running_median
+if TYPE_CHECKING:
+    from .cyclic_spectrum import CyclicSpectrum, Line, PowerSpectrum
 
-FALSE_CYCLE = 1e-3  # the chance that noise gives a symbol rate
-LAGS = 6
+FEWEST_SAMPLES = 1024
 LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
-MOST_SAMPLES = 2**20
+LEAST_RATE = 0.6  # of the band's width; below it, a line is a frame's and no symbol's
+MOST_HARMONIC = 8
+RIVAL = 0.2  # of a line's strength, from which another beside it makes the two part of a comb
+OFF_CENTRE = 0.2  # of the band's width, by which echoes may move its centre from the carrier
+GMSK_WIDTH = 0.72  # symbol rates: MSK's band is 0.6 wide, and π/2-BPSK's 0.8 or more
+PILOT_SHARE = 0.015  # 8-VSB's is 0.07 unless it fades; an OQPSK preamble's tones have under 0.01
+
+
+class Family(Enum):
+    LINEAR = "linear"
+    STAGGERED = "staggered"
+    GMSK = "gmsk"
+    VSB = "vsb"
+    COMB = "comb"
 
 
 @dataclass(frozen=True)
-class CyclicSpectrum:
+class Candidate:
+    family: Family
+    symbol_rate: float  # of a comb, only its strongest line
     carrier: float
-    cycles: np.ndarray
-    strength: np.ndarray  # at each cycle, over that of its neighbourhood
-    symbol_rate: float | None  # the clearest cycle that the bandwidth allows
+    strength: float  # of the line that shows it
+    spectrum: "CyclicSpectrum" = field(repr=False, compare=False)
 
 
-def cyclic_spectrum(
-    samples: np.ndarray, carrier: float | None = None, real: bool = False
-) -> CyclicSpectrum:
-    """The strength of cyclostationarity at each cycle: |R(τ)|² of (3.8), summed over lags."""
-    samples = samples - samples.mean()
-    if real:  # keep the upper sideband
-        samples = np.fft.ifft(np.fft.fft(samples) * (np.fft.fftfreq(len(samples), 1) > 0))
-    centre, width, _ = occupied_band(samples, 512 if len(samples) < 2**16 else 2048, real)
-    step = max(1 / (3 * width), 0.5)  # room for the products, which are twice as wide
-    narrow = Resampler(step, centre, 0.7).process(samples[: int(MOST_SAMPLES * step)], last=True)
-    narrow = _band_limited(narrow, 0.65 * width * step)
-    narrow /= np.sqrt(np.mean(np.abs(narrow) ** 2)) + 1e-30
+def find_candidates(
+    samples: np.ndarray,
+    is_real: bool = False,
+    offset: float | None = None,
+    symbol_rate: float | None = None,
+) -> tuple[list[Candidate], "CyclicSpectrum | None"]:
+    """What the signal may be, the likeliest first; and the cyclic spectrum, if there is a band."""
+    from .cyclic_spectrum import CyclicSpectrum, PowerSpectrum  # they load SciPy
 
-    size = 1 << (2 * len(narrow) - 1).bit_length()
-    power = np.zeros(size // 2)
-    for lag in range(min(LAGS, len(narrow))):
-        product = narrow[lag:] * narrow[: len(narrow) - lag].conj()
-        spectrum = np.abs(np.fft.fft(product - product.mean(), size)) ** 2
-        power += spectrum[: size // 2] + np.roll(spectrum[::-1], 1)[: size // 2]
-    rough = np.median(power.reshape(min(256, len(power)), -1), axis=1)
-    places = np.linspace(0, 1, len(power)), np.linspace(0, 1, len(rough))
-    around = np.interp(*places, running_median(rough, 2))
-    strength = power / (around + 1e-6 * around.max() + 1e-300)
-
-    cycles = np.arange(size // 2) / size / step
-    highest = min(1.25 * width, 1 / LEAST_SPS)
-    allowed = np.flatnonzero((cycles > 0.25 * width) & (cycles < highest))[:-1]
-    rate = None
-    clear = np.log2(size / 2 / FALSE_CYCLE)  # near the band's width, the lags all say the same
-    if len(allowed) and strength[peak := allowed[np.argmax(strength[allowed])]] > clear:
-        before, top, after = np.sqrt(power[peak - 1 : peak + 2])
-        shift = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-300), -0.5, 0.5)
-        rate = float((peak + shift) / size / step)
-    if carrier is None:
-        carrier = centre + _centroid(narrow) / step
-    return CyclicSpectrum(float(carrier), cycles, strength, rate)
+    if len(samples) < FEWEST_SAMPLES or not (peak := np.abs(samples - samples[0]).max()):
+        return [], None
+    power = PowerSpectrum((samples / peak).astype("F", copy=False), is_real)
+    bands, first = power.bands(offset), None
+    if symbol_rate and offset is not None:
+        bands = [power.band_around(offset, 1.2 * symbol_rate)]
+    for band in bands:
+        spectrum = CyclicSpectrum(power, band)
+        first = first or spectrum
+        found = _staggered(spectrum, power, band)
+        if not found or found[0].family is Family.STAGGERED:
+            found += _linear(spectrum, symbol_rate)
+        if symbol_rate:
+            found = [each for each in found if abs(each.symbol_rate / symbol_rate - 1) < 0.01]
+        if found:
+            return found, spectrum
+    return [], first
 
 
-def _band_limited(samples: np.ndarray, edge: float) -> np.ndarray:
-    return np.fft.ifft(np.fft.fft(samples) * (np.abs(np.fft.fftfreq(len(samples), 1)) < edge))
+def _linear(spectrum: "CyclicSpectrum", given: float | None) -> list[Candidate]:
+    cycles = spectrum.cycles
+    if given:
+        line = cycles.strongest(0.995 * given, 1.005 * given)
+        rate, strength = line or (given, 0)
+        return [Candidate(Family.LINEAR, rate, spectrum.carrier(rate), strength, spectrum)]
+    lowest = LEAST_RATE * spectrum.width
+    if not (line := cycles.strongest(lowest, min(spectrum.reach, 1 / LEAST_SPS))):
+        return []
+    harmonic, step = line.frequency, 2 * cycles.frequencies[1]
+    for divisor in range(2, MOST_HARMONIC + 1):
+        if (rate := harmonic / divisor) > lowest:
+            below = cycles.strongest(rate - step, rate + step)
+            line = below if below and below.strength > RIVAL * line.strength else line
+    rate = line.frequency
+    beside = (cycles.strongest(*rate * np.array(ends)) for ends in ((0.6, 0.99), (1.01, 1.4)))
+    is_comb = any(each and each.strength > RIVAL * line.strength for each in beside)
+    family = Family.COMB if is_comb else Family.LINEAR
+    return [Candidate(family, rate, spectrum.carrier(rate), line.strength, spectrum)]
 
 
-def _centroid(samples: np.ndarray) -> float:
-    power = power_spectrum(samples, 256)
-    return float((np.arange(256) / 256 - 0.5) @ power / (power.sum() + 1e-300))
+def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) -> list[Candidate]:
+    if not (pair := _conjugate_pair(spectrum)):
+        return []
+    low, high = pair
+    apart, carrier = high.frequency - low.frequency, (high.frequency + low.frequency) / 2
+    strength = min(low.strength, high.strength)
+    pilots = sorted(power.tone_share(each.frequency, 0.01 * apart, band) for each in pair)
+    if pilots[1] > PILOT_SHARE and pilots[0] < pilots[1] / 10:
+        return [Candidate(Family.VSB, 2 * apart, carrier, strength, spectrum)]
+    if line := spectrum.cycles.strongest(1.99 * apart, 2.01 * apart):
+        if spectrum.width > GMSK_WIDTH * line.frequency:
+            return []
+        return [Candidate(Family.GMSK, 2 * apart, carrier, strength, spectrum)]
+    return [Candidate(Family.STAGGERED, apart, carrier, strength, spectrum)]
+
+
+def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":
+    """A line near each edge of the band, unless BPSK's stronger one lies between them."""
+    lines, centre, width = spectrum.conjugate, spectrum.centre, spectrum.width
+    inner, outer = OFF_CENTRE * width, 1.2 * width
+    low = lines.strongest(centre - outer, centre - inner, smeared=True)
+    high = lines.strongest(centre + inner, centre + outer, smeared=True)
+    if not (low and high):
+        return None
+    middle, apart = (low.frequency + high.frequency) / 2, high.frequency - low.frequency
+    between = lines.strongest(middle - 0.01 * apart, middle + 0.01 * apart, smeared=True)
+    if between and between.strength > max(low.strength, high.strength):
+        return None
+    return (low, high) if abs(middle - centre) < OFF_CENTRE * width and apart > LEAST_RATE * width else None

@@ -9,7 +9,7 @@ from ..spectrum import finite_samples, power_of
 from .batch import Places
 from .carrier import RIVAL, SIGNIFICANT, Carrier, resolve_carrier, strongest_line
 from .folding import Fold
-from .history import History
+from ..tune.history import History
 from .matcher import Matcher
 from .meter import Meter
 from .plan import Plan

@@ -3,26 +3,23 @@
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ..chanest_python import python_block
+from ..messages import StatusPacer, batch_size
 from .plan import Training
 from .sounder import Sounder
 from .tuning import TrainingTuner
-
-BATCH_SECONDS, BATCH_SAMPLES = 0.02, (2**8, 2**18)  # handed to Python at a time, and its bounds
-STATUS_SECONDS = 0.5
 
 
 class _SounderBlock(python_block):
     def __init__(self, name: str, sounder: Sounder, output_rate: float = 0) -> None:
         self._worker, rate = _Worker(sounder), sounder.sample_rate
-        batch = int(np.clip(BATCH_SECONDS * rate, *BATCH_SAMPLES))
+        batch = batch_size(rate)
         super().__init__(name, sounder.antennas, rate, batch, self._worker.process, output_rate)
 
     def status(self) -> dict[str, Any]:
         """What the latest status message holds."""
-        return dict(self._worker.latest)
+        return dict(self._worker.pacer.latest)
 
 
 class channel_sounder(_SounderBlock):
@@ -68,7 +65,7 @@ class _Worker:
     """Apart from the block, so that the C++ which holds it does not keep the block alive."""
 
     def __init__(self, sounder: Sounder) -> None:
-        self.sounder, self.latest, self._since = sounder, sounder.status(), 0
+        self.sounder, self.pacer = sounder, StatusPacer(sounder.status, sounder.sample_rate)
 
     def process(
         self, samples: np.ndarray, last: bool, is_live: bool
@@ -81,9 +78,4 @@ class _Worker:
             self.sounder.push(samples)
             if last:
                 self.sounder.flush()
-        self._since += samples.shape[1]
-        if self._since < STATUS_SECONDS * self.sounder.sample_rate and not last:
-            return self.sounder.take_records(), [], out
-        self.latest, self._since = self.sounder.status(), 0
-        message = self.latest | {"warnings": "\n".join(self.latest["warnings"])}
-        return self.sounder.take_records(), [pmt.to_pmt(message)], out
+        return self.sounder.take_records(), self.pacer.after(samples.shape[1], last), out

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..spectrum import power_of
 from .batch import Batch, Places
-from .history import History
+from ..tune.history import History
 from .matcher import USUAL_CLOCK, Matcher
 from .meter import Meter
 from .timing import DelayReference

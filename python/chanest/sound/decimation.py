@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..spectrum import power_of, shift
-from .history import History
+from ..tune.history import History
 from .matcher import Matcher
 
 FACTORS = 2, 4, 8

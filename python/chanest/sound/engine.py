@@ -15,7 +15,7 @@ from .batch import Batch, Places
 from .bursts import measure_bursts
 from .decimation import likelier_sps
 from .folding import Fold, fold
-from .history import History
+from ..tune.history import History
 from .matcher import Matcher
 from .meter import Meter
 from .plan import Plan

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .history import History
+from ..tune.history import History
 from .matcher import Matcher
 from .search import SPACING, Budget, Detection, Search
 

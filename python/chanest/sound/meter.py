@@ -8,7 +8,7 @@ from ..estimate.circular import CircularEstimator
 from ..estimate.polyphase import INNER_BAND
 from ..spectrum import bin_frequencies, energy_of, finite_samples, power_of, running_median
 from .batch import Batch, Places
-from .history import History
+from ..tune.history import History
 from .methods import OtherMethod
 from .outside import Outside, echo_outside
 from .plan import Plan

@@ -13,7 +13,7 @@ from ..estimate.blue import IterativeBlue, threshold
 from ..estimate.polyphase import join_phases, split_phases
 from ..spectrum import finite_samples, power_of
 from .batch import Batch, Places
-from .history import History
+from ..tune.history import History
 from .plan import Plan
 
 ITERATIONS = 3

@@ -9,7 +9,7 @@ from ..estimate.amid_data import AmidDataEstimator
 from ..estimate.circular import CircularEstimator
 from ..spectrum import finite_samples, power_of
 from .batch import Places
-from .history import History
+from ..tune.history import History
 from .plan import Plan
 from .search import SPACING
 

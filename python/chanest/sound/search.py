@@ -15,7 +15,7 @@ from scipy import fft
 from ..chanest_python import TrainingDetector
 from ..correlate.correlator import detector_settings
 from ..spectrum import shift
-from .history import History
+from ..tune.history import History
 from .matcher import Matcher
 from .plan import Plan
 

@@ -13,7 +13,7 @@ from ..spectrum import phasor, power_of
 from .batch import Batch, Places
 from .bursts import ECHO_PULL
 from .carrier import SIGNIFICANT, SNAP, strongest_line
-from .history import History
+from ..tune.history import History
 from .matcher import USUAL_CLOCK, Matcher
 from .meter import AUDITED, Meter
 from .timing import Clock, DelayReference

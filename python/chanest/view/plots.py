@@ -156,18 +156,3 @@ def _edges(centres: np.ndarray) -> tuple[float, float]:
     """Of a row of pixels."""
     half = np.ptp(centres) / max(len(centres) - 1, 1) / 2 or 0.5
     return centres[0] - half, centres[-1] + half
-
-
-def draw_cyclic_spectrum(
-    axes: Axes, cycles_hz: np.ndarray, strength: np.ndarray, rate_hz: float | None
-) -> None:
-    starts = np.arange(0, len(strength), max(len(strength) // 2000, 1))
-    axes.plot(cycles_hz[starts], decibels(np.maximum.reduceat(strength, starts), 1), lw=0.7)
-    if rate_hz:
-        axes.axvline(rate_hz, c="C1", lw=4, alpha=0.3, label=f"symbol rate {rate_hz:.6g} Hz")
-        axes.legend(loc="upper right", fontsize="small")
-    axes.set(
-        title="Cyclic spectrum", xlabel="cycle frequency (Hz)", ylabel="over its surroundings (dB)"
-    )
-    axes.set_ylim(bottom=-3)
-    axes.grid(alpha=0.3)

@@ -1,0 +1,101 @@
+"""Which pulse a CIR was made with: a few paths and a roll-off, fitted together.
+
+The model is H(f) = P(f; α) Σ a_p exp(-2πj f τ_p). Paths are added one by one. The gains are solved
+for exactly, and Gauss and Newton's method moves the delays and α, as in variable projection.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..signals.pulses import Pulse
+from ..spectrum import phasor, power_of
+
+KINDS = "rrc", "rc"
+BAND = 0.9  # symbol rates on each side, to which the taps are taken to be true
+MOST_PATHS = 10
+CLOSEST = 0.3  # symbols: closer paths could make up any pulse
+WORTHWHILE = 25  # times one tap's variance, which a further path must explain
+ITERATIONS = 6
+EXACT = 10**-4.2  # of the energy: what a transmitter's truncated filter may leave
+USEFUL = 10**-2  # left over, up to which the roll-off still describes the band's edges
+
+
+class PulseFit(NamedTuple):
+    pulse: Pulse | None  # if it explains the taps down to their noise
+    rolloff: float  # NaN if no raised cosine comes near
+
+
+def fit_pulse(taps: np.ndarray, variance: float, sps: int) -> PulseFit:
+    """Of one CIR whose taps each have this variance."""
+    size = fft.next_fast_len(len(taps) * 3 // 2)
+    frequencies = fft.fftfreq(size, 1 / sps)
+    inside = np.abs(frequencies) <= BAND
+    spectrum = fft.fft(taps, size)[inside] / np.sqrt(size)
+    energy, noise = power_of(spectrum).sum(), variance * len(taps) * inside.mean()
+    best = (np.inf, 0.0, Pulse("rc"))
+    for kind in KINDS:
+        model = _Model(kind, frequencies[inside], spectrum, len(taps) / sps)
+        left, rolloff, paths = model.fit(max(WORTHWHILE * variance, EXACT * energy / 4))
+        cost = left + paths * max(WORTHWHILE * variance, left / 4)
+        best = min(best, (cost, left, Pulse(kind, round(rolloff, 4))), key=lambda each: each[0])
+    _, left, pulse = best
+    is_exact = left < 2 * noise + EXACT * energy
+    return PulseFit(pulse if is_exact else None, pulse.rolloff if is_exact or left < USEFUL * energy else np.nan)
+
+
+class _Model:
+    """Delays are in symbols from the first tap."""
+
+    def __init__(self, kind: str, frequencies: np.ndarray, spectrum: np.ndarray, span: float) -> None:
+        self._kind, self._frequencies, self._spectrum = kind, frequencies, spectrum
+        self._grid = np.arange(0, span, 0.125)
+        self._ramps = phasor(-np.outer(frequencies, self._grid))
+
+    def fit(self, worthwhile: float) -> tuple[float, float, int]:
+        """The energy that is left, the roll-off, and the number of paths."""
+        values, residual = np.array([0.4]), self._spectrum  # the roll-off, then the delays
+        for _ in range(MOST_PATHS):
+            shape = self._shape(values[0])
+            heights = power_of((residual * shape).conj() @ self._ramps) / (shape @ shape)
+            heights[np.abs(self._grid[:, None] - values[1:]).min(axis=1, initial=9) < CLOSEST] = 0
+            trial, left = self._refined(np.r_[values, self._grid[heights.argmax()]])
+            if len(values) > 1 and power_of(residual).sum() - power_of(left).sum() < worthwhile:
+                break
+            values, residual = trial, left
+        return float(power_of(residual).sum()), float(values[0]), len(values) - 1
+
+    def _shape(self, rolloff: float) -> np.ndarray:
+        return Pulse(self._kind, rolloff).spectrum(self._frequencies)
+
+    def _solved(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The paths' ramps, their gains, and the residual."""
+        ramps = phasor(-np.outer(self._frequencies, values[1:]))
+        basis = ramps * self._shape(values[0])[:, None]
+        gram = basis.conj().T @ basis
+        gains = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), basis.conj().T @ self._spectrum)
+        return ramps, gains, self._spectrum - basis @ gains
+
+    def _refined(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ramps, gains, residual = self._solved(values)
+        for _ in range(ITERATIONS):
+            shape, nudge = self._shape(values[0]), 1e-3
+            basis = ramps * shape[:, None]
+            by_rolloff = (self._shape(values[0] + nudge) - shape) / nudge * (ramps @ gains)
+            slopes = np.c_[by_rolloff, -2j * np.pi * self._frequencies[:, None] * basis * gains]
+            slopes -= basis @ np.linalg.lstsq(basis, slopes, rcond=None)[0]
+            curvature = (slopes.conj().T @ slopes).real
+            curvature += np.diag(1e-4 * curvature.diagonal() + 1e-30)
+            step = np.clip(np.linalg.solve(curvature, (slopes.conj().T @ residual).real), -0.2, 0.2)
+            before = power_of(residual).sum()
+            for share in 1, 0.3:
+                trial = np.r_[np.clip(values[0] + share * step[0], 0.01, 1), values[1:] + share * step[1:]]
+                solved = self._solved(trial)
+                is_apart = np.diff(np.sort(trial[1:])).min(initial=9) > CLOSEST / 2
+                if is_apart and power_of(solved[2]).sum() < before:
+                    values, (ramps, gains, residual) = trial, solved
+                    break
+            if power_of(residual).sum() > 0.98 * before:
+                break
+        return values, residual

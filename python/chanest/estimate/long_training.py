@@ -1,0 +1,110 @@
+"""Least squares with a training of any length, such as a receiver's own decisions.
+
+With correlations C_ab[l] = Σ a[n + l] b*[n], the normal equations of (37) in Özen et al. are
+
+    Σ_m C_dd[l - m] h[m] = C_xd[l]
+
+for the channel from the symbols d to the samples x, and Wiener and Hopf's for the equaliser are
+
+    Σ_b Σ_k C_ba[i - k] w_b[k] = C_da[i],
+
+where a and b count the branches, such as the even and the odd samples. Both are Toeplitz, since
+the stretch fades in and out, and correlations add up from stretch to stretch.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+
+TAPER = 256  # symbols at each end; the error that the ends leave is then 70 dB down
+LOADING = 1e-7  # of the diagonal: the rounding of single precision
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """Among the branches and, in the last place, the symbols."""
+
+    values: np.ndarray  # [a, b, reach + l]
+    count: float  # of symbols, as weighted
+
+    @classmethod
+    def of(cls, rows: np.ndarray, reach: int) -> "Correlations":
+        length = rows.shape[1]
+        ramp = np.sin(np.linspace(0, np.pi / 2, min(TAPER, length // 8) + 2, dtype="f")[1:-1])
+        window = np.r_[ramp, np.ones(length - 2 * len(ramp), "f"), ramp[::-1]]
+        spectra = fft.fft(rows * window, fft.next_fast_len(max(length, reach + 1) + reach))
+        values = np.empty((len(rows), len(rows), 2 * reach + 1), complex)
+        for a, b in zip(*np.triu_indices(len(rows))):
+            values[a, b] = fft.ifft(spectra[a] * spectra[b].conj())[np.arange(-reach, reach + 1)]
+            values[b, a] = values[a, b, ::-1].conj()
+        return cls(values, float(window @ window))
+
+    def plus(self, other: "Correlations", memory: float = np.inf) -> "Correlations":
+        """With no more than `memory` symbols' worth of these."""
+        kept = min(memory / self.count, 1)
+        return Correlations(kept * self.values + other.values, kept * self.count + other.count)
+
+    def with_symbols_later(self, delay: int) -> "Correlations":
+        """The channel's delays then count from this one."""
+        values = self.values.copy()
+        values[:-1, -1] = np.roll(values[:-1, -1], -delay, axis=-1)
+        values[-1, :-1] = values[:-1, -1, ::-1].conj()
+        return Correlations(values, self.count)
+
+    @property
+    def reach(self) -> int:
+        return self.values.shape[2] // 2
+
+    def symbol_colour(self, lags: int) -> np.ndarray:
+        """The symbols' normalised autocorrelation, from lag 0."""
+        own = self.values[-1, -1, self.reach : self.reach + lags]
+        return np.asarray(own / own[0].real)
+
+    def channel(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each branch's taps at these delays, and their variance for noise of variance 1."""
+        gram = self.values[-1, -1, self.reach + delays[:, None] - delays]
+        inverse = np.linalg.inv(gram + LOADING * gram[0, 0] * np.eye(len(delays)))
+        return self.values[:-1, -1, self.reach + delays] @ inverse.T, inverse.diagonal().real
+
+    def left_over(self, delays: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        """What these taps leave in the correlation at every lag, scaled as taps."""
+        own = self.values[-1, -1]
+        start = -delays[0]
+        fitted = np.array([np.convolve(own, row)[start : start + len(own)] for row in taps])
+        return np.asarray((self.values[:-1, -1] - fitted) / own[self.reach].real)
+
+    def equalizer(self, longest: int, loading: float) -> np.ndarray:
+        """Unbiased MMSE taps, branches by lags -`longest` to `longest`.
+
+        Only as many are used as lower Akaike's final prediction error. With the lags in order of
+        size, one Cholesky factor gives the error of every shorter equaliser too.
+        """
+        branches, lags, gram = branch_gram(self.values[:-1, :-1], longest, loading)
+        factor = linalg.cholesky(gram, lower=True, check_finite=False)
+        target = self.values[-1, branches, self.reach + lags]
+        gains = linalg.solve_triangular(factor, target, lower=True, check_finite=False)
+        energy, used = self.values[-1, -1, self.reach].real, np.arange(1, len(lags) + 1)
+        explained = np.cumsum(np.abs(gains) ** 2)
+        predicted = (energy - explained) * (self.count + used) / np.maximum(self.count - used, 1)
+        stride = 2 * (len(self.values) - 1)
+        ends = used[stride // 2 - 1 :: stride]
+        size = ends[predicted[ends - 1].argmin()]
+        solved = linalg.solve_triangular(
+            factor[:size, :size], gains[:size], lower=True, trans="C", check_finite=False
+        )
+        taps = np.zeros((len(self.values) - 1, 2 * longest + 1), np.complex64)
+        taps[branches[:size], longest + lags[:size]] = solved * energy / explained[size - 1]
+        return taps
+
+
+def branch_gram(
+    values: np.ndarray, longest: int, loading: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each unknown's branch and lag, the smallest lags first, and the matrix C_ba[i - k]."""
+    count, reach = len(values), values.shape[2] // 2
+    lags = np.repeat(sorted(range(-longest, longest + 1), key=abs), count)
+    branches = np.tile(np.arange(count), 2 * longest + 1)
+    gram = values[branches, branches[:, None], reach + lags[:, None] - lags]
+    power = gram.diagonal().real.mean()
+    return branches, lags, gram + max(loading, 10 * LOADING) * power * np.eye(len(lags))
