@@ -16,6 +16,7 @@ from .summary import RunningSummary
 if TYPE_CHECKING:
     from .scene import Found, Profile, Scene
 
+SAME_SPACING = 0.01  # of taps that can share one delay axis
 SPOILT_DB = 10  # more error than the median estimate has: it met a gap, a spark or a collision
 NOISIER_DB = 2.5  # the same, of the noise that it measured, which no fade raises
 WORTHLESS_DB = -3  # an error from which an estimate that cannot be averaged says nothing
@@ -48,7 +49,9 @@ def analyze_channel(
     if not summary.count:
         raise ValueError("there are no estimates with finite taps to analyse")
 
-    records = summary.dwells()
+    every = summary.dwells()
+    spacings = every["spacing"] / np.sort(every["spacing"])[len(every) // 2]
+    records = every[np.abs(spacings - 1) < SAME_SPACING]
     axis = Axis.of(records)
     report = ChannelReport(
         estimates=summary.count,
@@ -59,6 +62,10 @@ def analyze_channel(
         gain_db=summary.mean("gain_db"),
         resolution_us=axis.cell * axis.spacing * 1e6,
     )
+    if len(records) < len(every):
+        report.warnings.append(
+            "the estimates are of signals of several rates; the paths are those of the commonest"
+        )
     if len(records := _usable(records, report)):
         from .scene import Scene  # here, so that importing chanest does not load SciPy
 

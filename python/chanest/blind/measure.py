@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimate.long_training import Correlations
-from ..spectrum import power_of
+from ..spectrum import power_of, vertex
 from .branches import PRECURSORS, Branches
 from .eye import Decided
 
-LEAST_NOISE = 0.03  # of the equalised symbols' error, below which it is lost in the ISI's scatter
+MOST_INTERFERENCE = 0.5  # of the equalised symbols' error; it is known to about a tenth
+FINE = 8  # points a tap, for placing a peak to 0.001 symbols
 OUTSIDE_SIGMAS = 25  # times the variance of a tap, for an echo beyond the CIR: once in 10⁸ taps
 
 
@@ -19,25 +20,29 @@ class Channel(NamedTuple):
     taps: np.ndarray
     spread: np.ndarray  # each tap's variance, for noise of variance 1
     by_branch: np.ndarray
+    delays: np.ndarray  # of those, in decisions
 
     @classmethod
     def of(cls, correlations: Correlations, branches: Branches) -> "Channel":
         taps, spread = correlations.channel(branches.delays)
         spread = 2 * spread if branches.is_staggered else np.repeat(spread, 2)
-        return cls(branches.joined(taps, branches.delays[0]), spread, taps)
+        return cls(branches.joined(taps, branches.delays[0]), spread, taps, branches.delays)
 
     @property
     def energy(self) -> float:
         return float(power_of(self.taps).sum())
 
-    def noise(self, equalizer: np.ndarray, variance: float) -> float:
+    def noise(self, correlations: Correlations, equalizer: np.ndarray, variance: float) -> float:
         """A sample's, from the equalised symbols' error less their intersymbol interference.
 
-        The residual of the fit would give it too, but only while no decision is wrong.
+        Wrong decisions do not bias that. Where little is left of it, the fit's residual serves.
         """
-        whole = power_of(sum(map(np.convolve, equalizer, self.by_branch)))
+        whole, gain = power_of(sum(map(np.convolve, equalizer, self.by_branch))), power_of(equalizer).sum()
         interference = whole.sum() / whole.max() - 1
-        return float(max(variance - interference, LEAST_NOISE * variance) / power_of(equalizer).sum())
+        if interference < MOST_INTERFERENCE * variance:
+            return float((variance - interference) / gain)
+        residual = correlations.residual(self.delays, self.by_branch)
+        return float(min(residual, max(variance - interference, (1 - MOST_INTERFERENCE) * variance) / gain))
 
     def variances(self, noise: float, decided: Decided) -> np.ndarray:
         """Wrong decisions add to the noise, and those that follow it make the estimate cling."""
@@ -58,6 +63,27 @@ def echo_outside(correlations: Correlations, branches: Branches, channel: Channe
     if left.max() < OUTSIDE_SIGMAS * np.median(left) / np.log(2):
         return np.nan, np.nan
     return float(10 * np.log10(left.max() / power_of(channel.taps).max())), float(symbols[left.argmax()])
+
+
+def peak_place(taps: np.ndarray) -> float:
+    """In symbols from the first tap."""
+    power = power_of(_finely(np.fft.fft(taps)))
+    peak = int(power.argmax())
+    return (peak + float(vertex(*np.take(power, peak + np.arange(-1, 2), mode="wrap"))[0])) / (2 * FINE)
+
+
+def match(taps: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
+    """By how many symbols a CIR is later than another, however many; and how alike they are."""
+    product = np.fft.fft(taps) * np.fft.fft(reference).conj()
+    span = len(taps) / 2
+    late = (peak_place(np.fft.ifft(product)) + span / 2) % span - span / 2
+    likeness = power_of(_finely(product)).max() / power_of(taps).sum() / power_of(reference).sum()
+    return late, float(likeness)
+
+
+def _finely(spectrum: np.ndarray) -> np.ndarray:
+    padded = np.insert(spectrum, len(spectrum) // 2, np.zeros((FINE - 1) * len(spectrum)))
+    return np.fft.ifft(padded) * FINE
 
 
 def lateness(taps: np.ndarray, reference: np.ndarray) -> tuple[float, float]:

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 USUAL_INTERVAL = 8192  # symbols: a CIR's error is then about 20 dB under the symbols'
 MOST_SPS = 1e4
-NOTABLE_ERRORS = 0.02  # of the symbols
 NO_RATE = "no symbol rate stands out in the cyclic spectrum"
 _CLOSED = (
     "no equaliser opens the eye of {}. The signal may be too weak, too short, behind too deep a "
@@ -116,15 +115,6 @@ class BlindReceiver:
         if found and found.family is not Family.COMB:
             values["symbol_rate"] = found.symbol_rate * self.sample_rate
             values["carrier_hz"] = found.carrier * self.sample_rate
-        if others := measured.pop("other_symbols", 0):
-            values["warnings"].append(
-                f"{others} of the symbols are of another modulation than {measured['modulation']}"
-            )
-        if measured.get("symbol_error_rate", 0) > NOTABLE_ERRORS:
-            values["warnings"].append(
-                f"about {measured['symbol_error_rate']:.0%} of the decisions are wrong, so the EVM "
-                "and the SNR are inferred, and weak paths may be missed"
-            )
         return values | measured
 
     def cyclic_spectrum(self) -> "CyclicSpectrum | None":

@@ -130,7 +130,7 @@ class Tracker:
         channel = Channel.of(own, self._branches)
         late, change = lateness(channel.taps, reference.taps)
         variance = min(decided.variance, lock.variance)
-        noise = reference.noise(lock.equalizer, decided.variance)
+        noise = channel.noise(own, lock.equalizer, decided.variance)
         expected = channel.variances(noise, decided).sum() + reference.variances(noise, decided).sum()
         return float(np.clip(late, -LATEST, LATEST)), (change - 1.5 * expected / channel.energy) / variance
 

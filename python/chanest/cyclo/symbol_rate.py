@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from .cyclic_spectrum import CyclicSpectrum, Line, PowerSpectrum
+    from .cyclic_spectrum import CyclicSpectrum, Line, Lines, PowerSpectrum
 
 FEWEST_SAMPLES = 1024
 LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
@@ -64,9 +64,10 @@ def find_candidates(
     for band in bands:
         spectrum = CyclicSpectrum(power, band)
         first = first or spectrum
+        linear = _linear(spectrum, symbol_rate)
         found = _staggered(spectrum, power, band)
-        if not found or found[0].family is Family.STAGGERED:
-            found += _linear(spectrum, symbol_rate)
+        if not found or found[0].family is not Family.GMSK:  # which would lock as a rotating PSK
+            found += linear
         if symbol_rate:
             found = [each for each in found if abs(each.symbol_rate / symbol_rate - 1) < 0.01]
         if found:
@@ -89,9 +90,7 @@ def _linear(spectrum: "CyclicSpectrum", given: float | None) -> list[Candidate]:
             below = cycles.strongest(rate - step, rate + step)
             line = below if below and below.strength > RIVAL * line.strength else line
     rate = line.frequency
-    beside = (cycles.strongest(*rate * np.array(ends)) for ends in ((0.6, 0.99), (1.01, 1.4)))
-    is_comb = any(each and each.strength > RIVAL * line.strength for each in beside)
-    family = Family.COMB if is_comb else Family.LINEAR
+    family = Family.COMB if _has_rival(cycles, line, rate) else Family.LINEAR
     return [Candidate(family, rate, spectrum.carrier(rate), line.strength, spectrum)]
 
 
@@ -101,6 +100,11 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     low, high = pair
     apart, carrier = high.frequency - low.frequency, (high.frequency + low.frequency) / 2
     strength = min(low.strength, high.strength)
+    own = spectrum.cycles.strongest(0.995 * apart, 1.005 * apart)
+    if own and own.strength > RIVAL * strength:  # the pair comes from a preamble of PSK or QAM
+        return []
+    if all(_has_rival(spectrum.conjugate, each, apart / 2) for each in pair):
+        return [Candidate(Family.COMB, apart, carrier, strength, spectrum)]
     pilots = sorted(power.tone_share(each.frequency, 0.01 * apart, band) for each in pair)
     if pilots[1] > PILOT_SHARE and pilots[0] < pilots[1] / 10:
         return [Candidate(Family.VSB, 2 * apart, carrier, strength, spectrum)]
@@ -109,6 +113,12 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
             return []
         return [Candidate(Family.GMSK, 2 * apart, carrier, strength, spectrum)]
     return [Candidate(Family.STAGGERED, apart, carrier, strength, spectrum)]
+
+
+def _has_rival(lines: "Lines", line: "Line", scale: float) -> bool:
+    sides = (line.frequency + scale * np.array(ends) for ends in ((-0.4, -0.05), (0.05, 0.4)))
+    rivals = (lines.strongest(*side) for side in sides)
+    return any(each and each.strength > RIVAL * line.strength for each in rivals)
 
 
 def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":

@@ -74,6 +74,17 @@ class Correlations:
         fitted = np.array([np.convolve(own, row)[start : start + len(own)] for row in taps])
         return np.asarray((self.values[:-1, -1] - fitted) / own[self.reach].real)
 
+    def residual(self, delays: np.ndarray, taps: np.ndarray) -> float:
+        """The variance of what these taps leave in a sample, as their matched filter sees it."""
+        spectra = fft.fft(fft.ifftshift(self.values, axes=-1))
+        padded = np.zeros((len(taps), spectra.shape[-1]), complex)
+        padded[:, delays] = taps
+        response = fft.fft(padded)
+        gain = np.sum(np.abs(response) ** 2, axis=0)
+        weights = np.vstack([response.conj(), -gain])  # of the branches and of the symbols
+        left = np.einsum("af,abf,bf->", weights, spectra, weights.conj()).real
+        return float(max(left / gain.sum() / self.count, LOADING * gain.mean()))
+
     def equalizer(self, longest: int, loading: float) -> np.ndarray:
         """Unbiased MMSE taps, branches by lags -`longest` to `longest`.
 
