@@ -1,56 +1,90 @@
-"""Whether equalising with the blind estimate lowers the EVM of the BPSK recordings given."""
+"""`chanest blind` beside GNU Radio's CMA chain: EVM and CPU time. Arguments: any real recordings."""
 
+import itertools
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from _processes import command
-from _report import table
-from gnuradio import chanest
-from gnuradio.chanest.chanest_python import Resampler
-from scipy.ndimage import uniform_filter1d
+from _processes import command, peer
+from _report import print_machine, table
+from modulated import CLEAN_DB, Link
 
-SPS, BLOCK = 3, 256  # timing, phase and level are found anew for each block of symbols
-
-
-def evm_db(samples: np.ndarray) -> float:
-    """With the carrier followed by squaring. Satellites send in bursts: the best blocks count."""
-    fine = Resampler(1 / 8).process(samples)
-    blocks = fine[: len(fine) // (8 * SPS * BLOCK) * 8 * SPS * BLOCK].reshape(-1, BLOCK, 8 * SPS)
-    squares = blocks**2
-    spectra = np.abs(np.fft.fft(squares, 8 * BLOCK, axis=1)).sum(axis=2)
-    turns = np.fft.fftfreq(8 * BLOCK)[spectra.argmax(axis=1)]
-    steady = np.exp(1j * np.pi * turns[:, None, None] * np.arange(BLOCK)[:, None])
-    wander = np.unwrap(np.angle(uniform_filter1d(squares / steady**2, 65, axis=1)), axis=1)
-    symbols = blocks / steady * np.exp(-0.5j * wander)
-    errors = np.mean(np.abs(symbols) ** 2, axis=1) / np.mean(np.abs(symbols.real), axis=1) ** 2 - 1
-    return 10 * np.log10(np.percentile(errors.min(axis=1), 15))
+ORDERS = {"bpsk": 2, "qpsk": 4, "8psk": 8}  # the stock Costas loop knows no others
+CHANNELS = {
+    "no echo": ((0, 1),),
+    "echoes of -6 and -12 dB": ((0, 1), (1.3, 0.5j), (3.4, -0.25)),
+    "one early, one late": ((0, 1), (-1.7, 0.4), (5.2, 0.3j)),
+}
+TAPS, STEPS = (15, 31, 63), (1e-4, 5e-4, 2e-3)  # the stock chain gets its best of these
+SYMBOLS = 200_000
+ROUNDS = 5
 
 
-def row(path: str) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        found = command("blind", path, "--cir", Path(folder, "c.npy")).summary
-        taps = np.trim_zeros(np.load(Path(folder, "c.npy"))["taps"][-1, 0])
-    recording = chanest.Recording(path)
-    tuning = recording.rate / (SPS * found["symbol_rate"]), found["carrier_hz"] / recording.rate
-    samples = Resampler(*tuning).process(recording.read()[0], True)
+def stock(link: Link, recording: Path, out: Path, taps: int, step: float) -> float:
+    return peer("cma", recording, out, 4, link.rolloff, ORDERS[link.modulation], taps, step).cpu
 
-    time = np.arange(-8 * SPS, 8 * SPS + 1) / SPS
-    matched = (chanest.root_raised_cosine(time, rolloff) for rolloff in (0.35, 0.5, 0.75, 1))
-    plain = min(evm_db(np.convolve(samples, each)) for each in matched)
-    forward = chanest.design_equalizer(taps, 45, snr_db=10, sps=SPS).forward[0]
-    equalised = evm_db(np.convolve(samples, forward))
-    levels = (f"{each:.1f}" for each in (found["error_db"], plain, equalised))
-    return [Path(path).name, f"{found['symbol_rate']:.1f}", *levels]
+
+def ours(recording: Path, out: Path) -> float:
+    return command("blind", recording, "--rate", "1M", "-o", out).cpu
+
+
+def evm_row(folder: Path, modulation: str, channel: str) -> list[str]:
+    link = Link(modulation, CHANNELS[channel], CLEAN_DB[modulation] + 8, 100_000, carrier=0.001)
+    recording, out = folder / "in.cf32", folder / "out.cf32"
+    link.samples().tofile(recording)
+
+    def evm_db() -> float:
+        """Of the second half, when the stock loops have settled."""
+        return link.evm_db(np.fromfile(out, np.complex64)[link.count // 2 : -500])
+
+    ours(recording, out)
+    own, others = evm_db(), []
+    for settings in itertools.product(TAPS, STEPS):
+        stock(link, recording, out, *settings)
+        others.append(evm_db())
+    return [
+        modulation,
+        channel,
+        *(f"{each:.1f}" for each in (link.es_n0_db, own, np.nanmin(others))),
+    ]
+
+
+def speed_rows(folder: Path) -> list[list[object]]:
+    """Start-up is the time for 2,000 symbols, and is taken off."""
+    link, out = Link(count=SYMBOLS, carrier=0.001), folder / "out.cf32"
+    whole, head = folder / "in.cf32", folder / "head.cf32"
+    (samples := link.samples()).tofile(whole)
+    samples[:8000].tofile(head)
+    runs = {
+        "the stock chain, 15 taps": lambda path: stock(link, path, out, 15, 5e-4),
+        "the stock chain, 63 taps": lambda path: stock(link, path, out, 63, 5e-4),
+        "`chanest blind`": lambda path: ours(path, out),
+    }
+    times = np.min([[(run(whole), run(head)) for run in runs.values()] for _ in range(ROUNDS)], 0)
+    net = times[:, 0] - times[:, 1]
+    return [
+        [name, f"{start:.2f}", f"{seconds:.2f}", f"{seconds / net[0]:.1f}"]
+        for name, start, seconds in zip(runs, times[:, 1], net)
+    ]
+
+
+def real_row(path: str) -> list[object]:
+    found = command("blind", path).summary
+    figures = (f"{found[key]:.1f}" for key in ("symbol_rate", "carrier_hz", "evm_db"))
+    return [Path(path).name, found["modulation"], found["symbols"], *figures]
+
+
+def main(*recordings: str) -> None:
+    print_machine()
+    with tempfile.TemporaryDirectory() as name:
+        rows = (evm_row(Path(name), *each) for each in itertools.product(ORDERS, CHANNELS))
+        table(["modulation", "channel", "Es/N0", "our EVM", "the stock chain's"], rows)
+        table(["200,000 symbols", "start-up (s)", "CPU (s)", "ratio"], speed_rows(Path(name)))
+    if recordings:
+        header = "recording", "modulation", "symbols", "symbol rate", "carrier (Hz)", "EVM (dB)"
+        table(header, map(real_row, recordings))
 
 
 if __name__ == "__main__":
-    header = (
-        "recording",
-        "symbol rate",
-        "expected error",
-        "EVM, best root raised cosine",
-        "equalised",
-    )
-    table(header, map(row, sys.argv[1:]))
+    main(*sys.argv[1:])

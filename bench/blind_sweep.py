@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     is_claimed: bool = False
     is_right: bool = False  # the modulation, the rate and the carrier
     cir_db: float = np.nan  # the median CIR's error
-    false_paths: int = 0
+    false_paths: int = 0  # listed with no warning
     misstated_db: float = np.nan  # the CIR's stated error over its true one
     snr_miss_db: float = np.nan
     evm_miss_db: float = np.nan
@@ -48,7 +48,8 @@ def outcome(seed: int) -> Outcome:
     report = chanest.analyze_channel(estimates)
     cir_db = np.median([link.cir_error_db(each) for each in estimates])
     return Outcome(
-        seed, link.modulation, True, is_right, cir_db, link.false_paths(report),
+        seed, link.modulation, True, is_right, cir_db,
+        0 if report.warnings or status["warnings"] else link.false_paths(report),
         report.error_db - cir_db, status["es_n0_db"] - link.es_n0_db,
         status["evm_db"] - link.evm_db(symbols[-10_000:]), status["rolloff"] - link.rolloff,
     )  # fmt: skip
@@ -70,7 +71,7 @@ def main(count: int = 600, first: int = 10_000) -> None:
         outcomes = pool.map(outcome, range(first, first + count), 4)
     names = sorted({each.modulation for each in outcomes})
     rows = [row(name, [each for each in outcomes if each.modulation == name]) for name in names]
-    header = "modulation", "links", "identified", "claimed, but wrong", "a false path"
+    header = "modulation", "links", "identified", "claimed, but wrong", "a false path, unwarned"
     table([*header, "median CIR error (dB)"], [*rows, row("all", outcomes)])
 
     fields = {
@@ -86,7 +87,10 @@ def main(count: int = 600, first: int = 10_000) -> None:
         ([name, *(f"{value:+.3g}" for value in each)] for name, each in zip(fields, spreads)),
     )
     print("Not identified: seeds", [each.seed for each in outcomes if not each.is_identified])
-    print("Wrong, or a false path:", [each.seed for each in outcomes if each.is_wrong or each.false_paths])
+    print(
+        "Wrong, or a false path:",
+        [each.seed for each in outcomes if each.is_wrong or each.false_paths],
+    )
 
 
 if __name__ == "__main__":

@@ -9,9 +9,8 @@ from _processes import command
 from _recordings import atsc_loop, gsm_samples, write
 from _report import print_machine, table
 from gnuradio import chanest
-from gnuradio.chanest.chanest_python import Resampler
-from gnuradio.chanest.simulate.blind_paper import FRACTIONAL_CHANNEL
-from signals import blind_signal, framed, noise
+from modulated import Link
+from signals import framed, noise
 
 
 def calls(folder: Path, times: int) -> Iterator[list[object]]:
@@ -26,16 +25,8 @@ def calls(folder: Path, times: int) -> Iterator[list[object]]:
     yield ["sound", *files, "--rate", "1M", "--training", "pn511", *log]
     yield ["show", folder / "c.npy", "-o", folder / "c.png"]
 
-    blind = blind_signal(
-        rng, FRACTIONAL_CHANNEL, chanest.FractionalSampling(3), 400_000 * times, 20
-    )
-    yield [
-        "blind",
-        *write(folder / "a", Resampler(0.75).process(blind)[None]),
-        "--rate",
-        "1M",
-        *log,
-    ]
+    files = write(folder / "a", Link(count=200_000, carrier=0.0125).samples()[None], times)
+    yield ["blind", *files, "--rate", "1M", *log, *out]
 
 
 def main() -> None:

@@ -71,10 +71,17 @@ class Link:
                 gain * chanest.root_raised_cosine(time + shift - delay, self.rolloff)
                 for delay, gain, *_ in self.paths
             )
-            return 1 - abs(np.vdot(true, taps)) ** 2 / np.vdot(true, true).real / np.vdot(taps, taps).real
+            return (
+                1
+                - abs(np.vdot(true, taps)) ** 2
+                / np.vdot(true, true).real
+                / np.vdot(taps, taps).real
+            )
 
         near = min((path[0] + step for path in self.paths for step in (-0.4, 0, 0.4)), key=error)
-        return decibels(optimize.minimize_scalar(error, bounds=(near - 0.4, near + 0.4), method="bounded").fun)
+        return decibels(
+            optimize.minimize_scalar(error, bounds=(near - 0.4, near + 0.4), method="bounded").fun
+        )
 
     def false_paths(self, report):
         """Those listed more than a quarter of a symbol from every true one, at the best origin."""
@@ -96,7 +103,12 @@ def _evm_db(received, sent):
     match = fft.ifft(fft.fft(sent) * fft.fft(received, len(sent)).conj())
     true = np.roll(sent, -np.abs(match).argmax())[: len(received)]
     received = received[: len(true)].astype(complex)
-    return decibels(1 - abs(np.vdot(true, received)) ** 2 / np.vdot(true, true).real / np.vdot(received, received).real)
+    return decibels(
+        1
+        - abs(np.vdot(true, received)) ** 2
+        / np.vdot(true, true).real
+        / np.vdot(received, received).real
+    )
 
 
 def random_link(seed, count=50_000):

@@ -16,6 +16,10 @@ constexpr float largest_error = 1;  // so that an impulse moves the loops no mor
 constexpr double widest_gain = 1.5; // nepers: a pause must not raise its noise to a signal's level
 constexpr size_t exact_every = 32;  // symbols; the corrector is advanced by a series between
 
+// A narrow loop is updated once for a few symbols, which the processor can then work on together.
+constexpr float narrow_loop = 0.02f;
+constexpr size_t narrow_group = 8;
+
 //! The nearest of \p levels values, one apart and centred on 0.
 float nearest_level(float value, int levels)
 {
@@ -24,6 +28,14 @@ float nearest_level(float value, int levels)
 }
 
 float limited(float error) { return std::min(std::max(-largest_error, error), largest_error); }
+
+//! exp(-gain - j phase), for the steps between two exact values.
+gr_complex small_exp(float gain, float phase)
+{
+    const float square = phase * phase;
+    return {1 - gain - square * (0.5f - square * (1.0f / 24)),
+            phase * (square * (1.0f / 6 - square * (1.0f / 120)) - 1)};
+}
 
 } // namespace
 
@@ -55,26 +67,28 @@ void decision_loop::run(const gr_complex* z, size_t count, gr_complex* y, gr_com
     const float wn = natural_frequency, proportional = 2 * damping * wn, integral = wn * wn;
     double phase = 0, log_gain = 0, omega = frequency;
     gr_complex corrector;
-    for (size_t n = 0; n < count; n++) {
-        if (n % exact_every == 0) {
+    const size_t group = wn < narrow_loop ? narrow_group : 1;
+    for (size_t first = 0; first < count; first += group) {
+        if (first % exact_every == 0) {
             log_gain = std::clamp(log_gain, -widest_gain, widest_gain);
             corrector = std::polar(std::exp(-log_gain), -phase);
         }
-        track[n] = gr_complex(log_gain, phase);
-        const gr_complex corrected = z[n] * corrector;
-        y[n] = is_real ? corrected.real() : corrected;
-        decisions[n] = slicer.nearest(y[n]);
-        const gr_complex error = y[n] - decisions[n];
-        const float phase_error = limited((error * std::conj(corrected)).imag());
-        const float gain_step = wn / 2 * limited((error * std::conj(decisions[n])).real());
-        const float phase_step = float(omega) + proportional * phase_error;
-        omega += integral * phase_error;
-        phase += phase_step;
-        log_gain += gain_step;
-
-        const float square = phase_step * phase_step;
-        corrector *= gr_complex(1 - gain_step - square * (0.5f - square / 24),
-                                phase_step * (square * (1.0f / 6 - square / 120) - 1));
+        const gr_complex advance = small_exp(0, omega);
+        float phase_errors = 0, gain_errors = 0;
+        for (size_t n = first; n < std::min(first + group, count); n++) {
+            track[n] = gr_complex(log_gain, phase);
+            const gr_complex corrected = z[n] * corrector;
+            const gr_complex soft = y[n] = is_real ? corrected.real() : corrected;
+            const gr_complex decision = decisions[n] = slicer.nearest(soft);
+            phase_errors += limited(((soft - decision) * std::conj(corrected)).imag());
+            gain_errors += limited(((soft - decision) * std::conj(decision)).real());
+            corrector *= advance;
+            phase += omega;
+        }
+        corrector *= small_exp(wn / 2 * gain_errors, proportional * phase_errors);
+        log_gain += wn / 2 * gain_errors;
+        phase += proportional * phase_errors;
+        omega += integral * phase_errors;
     }
 }
 

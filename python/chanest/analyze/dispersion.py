@@ -9,6 +9,7 @@ COHERENT = 0.5  # the correlation at which a coherence bandwidth or time is read
 
 def rms_delay_spread(delays: np.ndarray, powers: np.ndarray, pulse_variance: float = 0) -> float:
     """The square root of the second central moment, less that of the pulse."""
+    delays = delays - delays[0]  # so that one path gives exactly 0
     mean = np.average(delays, weights=powers)
     return float(np.sqrt(max(np.average((delays - mean) ** 2, weights=powers) - pulse_variance, 0)))
 

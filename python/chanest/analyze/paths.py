@@ -30,6 +30,7 @@ KNOWN_SKIRT = (0, 1, 1.5, 2.5, 4, 8, 80), (-20, -20, -30, -37, -45, -45, -85)
 UNKNOWN_SKIRT = (0, 1.2, 2, 5, 50, 500), (0, 0, -12, -28, -68, -108)
 CUT_TAILS = 16  # times a sinc's tail where it is cut: those beyond it fold in too
 FOLD_CELLS = 6  # from a path, within which that is not so
+SLOPE_TAILS = 4  # times (1/t)² of its peak; the fit moves a ghost to where it takes the most
 CLOSEST_KNOWN = 0.25  # cells
 
 
@@ -83,6 +84,21 @@ class PathFinder:
             if np.sum(np.abs(places - place) < self._cell) > 1 and (residual > allowed)[near].any():
                 return True
         return False
+
+    def are_sidelobes(self, fit: Fit) -> np.ndarray:
+        """The paths no stronger than the sidelobes of what the fit leaves at another.
+
+        Two paths too close to be parted leave the pulse's slope, whose tails fall only as 1/t.
+        """
+        residual = self._power(fit.residual)[self._bins].sum(axis=0)
+        power = power_of(fit.gains.reshape(-1, self._antennas, len(fit.places))[self._bins])
+        power = power.mean(axis=1).sum(axis=0)
+        is_near = np.abs(self._model.grid - fit.places[:, None]) <= self._cell
+        excess = residual - (2 * len(self._bins) + self.threshold) * self.floor
+        left = np.max(excess * is_near, axis=1, initial=0)
+        apart = np.abs(fit.places[:, None] - fit.places) / self._cell
+        tails = SLOPE_TAILS * left * (power > power[:, None]) / np.maximum(apart, 1) ** 2
+        return np.asarray(power < tails.max(axis=1, initial=0))
 
     def _power(self, rows: np.ndarray) -> np.ndarray:
         """Doppler bins by delays, the mean over the antennas."""

@@ -15,8 +15,11 @@ from ..spectrum import phasor, power_of
 KINDS = "rrc", "rc"
 BAND = 0.9  # symbol rates on each side, to which the taps are taken to be true
 MOST_PATHS = 10
+FEW_PATHS = 3  # with which one kind that fits is taken, and the other is not tried
 CLOSEST = 0.3  # symbols: closer paths could make up any pulse
 WORTHWHILE = 25  # times one tap's variance, which a further path must explain
+# With no edge of the band in sight, close paths can make a raised cosine into any other pulse.
+WIDE_ROLLOFF, FLANK = 0.85, 0.003
 ITERATIONS = 6
 EXACT = 10**-4.2  # of the energy: what a transmitter's truncated filter may leave
 USEFUL = 10**-2  # left over, up to which the roll-off still describes the band's edges
@@ -34,27 +37,44 @@ def fit_pulse(taps: np.ndarray, variance: float, sps: int) -> PulseFit:
     inside = np.abs(frequencies) <= BAND
     spectrum = fft.fft(taps, size)[inside] / np.sqrt(size)
     energy, noise = power_of(spectrum).sum(), variance * len(taps) * inside.mean()
-    best = (np.inf, 0.0, Pulse("rc"))
+    worthwhile = max(WORTHWHILE * variance, EXACT * energy / 4)
+    fits = []
     for kind in KINDS:
         model = _Model(kind, frequencies[inside], spectrum, len(taps) / sps)
-        left, rolloff, paths = model.fit(max(WORTHWHILE * variance, EXACT * energy / 4))
-        cost = left + paths * max(WORTHWHILE * variance, left / 4)
-        best = min(best, (cost, left, Pulse(kind, round(rolloff, 4))), key=lambda each: each[0])
-    _, left, pulse = best
-    is_exact = left < 2 * noise + EXACT * energy
-    return PulseFit(pulse if is_exact else None, pulse.rolloff if is_exact or left < USEFUL * energy else np.nan)
+        fits.append(model.fit(worthwhile))
+        if fits[-1].left < 2 * noise and len(fits[-1].delays) <= FEW_PATHS:
+            break
+    best = min(fits, key=lambda each: each.left + len(each.delays) * max(worthwhile, each.left / 4))
+    powers, main = power_of(best.gains), best.delays[np.abs(best.gains).argmax()]
+    is_flanked = np.sum((np.abs(best.delays - main) < 1) & (powers > FLANK * powers.max())) > 1
+    if best.pulse.rolloff > WIDE_ROLLOFF and is_flanked:
+        return PulseFit(None, np.nan)
+    time = np.arange(-200, 200, 0.5)
+    tails = power_of(best.pulse.at(time))
+    cut = tails[np.abs(time) > min(main, len(taps) / sps - main)].sum() / tails.sum()
+    if best.left < 2 * noise + (EXACT + cut) * energy:
+        return PulseFit(best.pulse, best.pulse.rolloff)
+    return PulseFit(None, best.pulse.rolloff if best.left < USEFUL * energy else np.nan)
+
+
+class _Fit(NamedTuple):
+    pulse: Pulse
+    delays: np.ndarray
+    gains: np.ndarray
+    left: float  # the energy that it does not explain
 
 
 class _Model:
     """Delays are in symbols from the first tap."""
 
-    def __init__(self, kind: str, frequencies: np.ndarray, spectrum: np.ndarray, span: float) -> None:
+    def __init__(
+        self, kind: str, frequencies: np.ndarray, spectrum: np.ndarray, span: float
+    ) -> None:
         self._kind, self._frequencies, self._spectrum = kind, frequencies, spectrum
         self._grid = np.arange(0, span, 0.125)
         self._ramps = phasor(-np.outer(frequencies, self._grid))
 
-    def fit(self, worthwhile: float) -> tuple[float, float, int]:
-        """The energy that is left, the roll-off, and the number of paths."""
+    def fit(self, worthwhile: float) -> _Fit:
         values, residual = np.array([0.4]), self._spectrum  # the roll-off, then the delays
         for _ in range(MOST_PATHS):
             shape = self._shape(values[0])
@@ -64,7 +84,8 @@ class _Model:
             if len(values) > 1 and power_of(residual).sum() - power_of(left).sum() < worthwhile:
                 break
             values, residual = trial, left
-        return float(power_of(residual).sum()), float(values[0]), len(values) - 1
+        pulse = Pulse(self._kind, round(float(values[0]), 4))
+        return _Fit(pulse, values[1:], self._solved(values)[1], float(power_of(residual).sum()))
 
     def _shape(self, rolloff: float) -> np.ndarray:
         return Pulse(self._kind, rolloff).spectrum(self._frequencies)
@@ -90,7 +111,9 @@ class _Model:
             step = np.clip(np.linalg.solve(curvature, (slopes.conj().T @ residual).real), -0.2, 0.2)
             before = power_of(residual).sum()
             for share in 1, 0.3:
-                trial = np.r_[np.clip(values[0] + share * step[0], 0.01, 1), values[1:] + share * step[1:]]
+                trial = np.r_[
+                    np.clip(values[0] + share * step[0], 0.01, 1), values[1:] + share * step[1:]
+                ]
                 solved = self._solved(trial)
                 is_apart = np.diff(np.sort(trial[1:])).min(initial=9) > CLOSEST / 2
                 if is_apart and power_of(solved[2]).sum() < before:

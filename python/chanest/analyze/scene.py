@@ -120,6 +120,8 @@ class Scene:
             4 if (self._records["method"] == "circular").all() else 2
         )
         real = ~self._are_ghosts(powers, dopplers, copies) & ~_are_flashes(series, noise)
+        if use_pulse and len(powers):
+            real &= ~finder.are_sidelobes(by_doppler)[np.argsort(by_doppler.places)]
 
         least = max(
             finder.threshold * np.median(finder.floor) / self.timeline.longest,

@@ -12,9 +12,10 @@ void bind_equalize(py::module_& m)
     py::class_<equalizer_filter, stream_block, equalizer_filter::sptr>(m, "equalizer_filter")
         .def(py::init(&equalizer_filter::make), "antennas"_a, "sps"_a);
 
-    m.def("run_decision_loop", [](const array<gr_complex>& z, int i_levels, int q_levels, bool is_real,
-                                  double natural_frequency, double frequency) {
-        const kernel::decision_loop loop{{i_levels, q_levels}, is_real, natural_frequency, frequency};
+    m.def("run_decision_loop", [](const array<gr_complex>& z, int i_levels, int q_levels,
+                                  bool is_real, double natural_frequency, double frequency) {
+        const kernel::decision_loop loop{
+            {i_levels, q_levels}, is_real, natural_frequency, frequency};
         const size_t count = z.size();
         array<gr_complex> rows({size_t(3), count});
         gr_complex* out = rows.mutable_data();

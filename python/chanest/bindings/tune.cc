@@ -35,16 +35,18 @@ void bind_tune(py::module_& m)
     py::class_<sample_reader>(m, "SampleReader")
         .def(py::init<double, double>(), "pass_edge"_a, "stop_edge"_a)
         .def_property_readonly("reach", &sample_reader::reach)
-        .def("read", [](const sample_reader& self, const array<gr_complex>& samples, double position,
-                        double step, double phase, double frequency, size_t count) {
-            array<gr_complex> out(count);
-            gr_complex* first = out.mutable_data();
-            {
-                py::gil_scoped_release unlocked;
-                self.read(samples.data(), samples.size(), position, step, {phase, frequency}, count, first);
-            }
-            return out;
-        });
+        .def("read",
+             [](const sample_reader& self, const array<gr_complex>& samples, double position,
+                double step, double phase, double frequency, size_t count) {
+                 array<gr_complex> out(count);
+                 gr_complex* first = out.mutable_data();
+                 {
+                     py::gil_scoped_release unlocked;
+                     self.read(samples.data(), samples.size(), position, step, {phase, frequency},
+                               count, first);
+                 }
+                 return out;
+             });
 
     py::class_<resampler>(m, "Resampler")
         .def(py::init<double, double, double>(), "step"_a, "frequency"_a = 0.0, "passband"_a = 0.9)

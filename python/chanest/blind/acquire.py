@@ -4,6 +4,7 @@
 2. The super-exponential method equalises, whatever the constellation.
 3. For each constellation, the line of the M-th power starts a carrier loop. The likeliest is taken.
 4. Least squares on its decisions improves the equaliser, until the error stops falling.
+5. The delay between the channels of the two halves corrects the clock.
 """
 
 from dataclasses import replace
@@ -13,16 +14,18 @@ from scipy import fft
 
 from ..equalize.super_exponential import super_exponential
 from ..estimate.long_training import Correlations
-from ..signals.constellations import OQPSK, UNSTAGGERED, Constellation
-from ..spectrum import energy_of, power_of, quick_phasor, vertex
-from .branches import Branches
-from .eye import Decided
-from .front_end import MARGIN, FrontEnd, Tuning
+from ..signals.constellations import OQPSK, QPSK, UNSTAGGERED, Constellation
+from ..spectrum import energy_of, power_of, quick_phasor
+from .branches import LONGEST_LAG, USUAL_LAG, Branches
+from .cycle_phase import refined_clock, refined_staggered, without_wander
+from .front_end import FrontEnd, Tuning
+from .measure import Channel, lateness
 from .segment import LOOP_BANDWIDTHS, Lock, Segment, best_bandwidth, retrained
 
-CLOCK_BLOCK = 64  # symbols, so that a clock up to 0.8% off can be found
-CLOCK_LAGS = range(-3, 4)  # samples
-CLEAR_CLOCK = 12  # a line over the mean, from which it is better than the clock that was given
+# Kurtosis over a Gaussian's. 64-QAM has 0.69, and through five equal paths 0.94.
+NOISE_KURTOSIS = 0.96  # of the samples, from which a stretch with no clock is a pause
+HOPELESS_KURTOSIS = 0.9  # of an equaliser's output
+CLOSE_CLOCK = 0.002  # symbols by which the halves may differ; that costs -52 dB
 SYMBOLS_A_LAG = 100  # for each lag of the blind equaliser, which then leaves about -20 dB
 FIRST_LAGS = 6  # symbols on each side
 RANKED = 4096  # symbols on which the constellations are compared
@@ -30,109 +33,73 @@ CARRIER_SYMBOLS = 256, 1024  # for the M-th power: the first for PSK that drifts
 WIDEST_OFFSET = 1 / 16  # cycles a symbol; at twice that, π/4-QPSK would pass for QPSK
 MOST_PASSES = 12
 SETTLED = 0.99  # of the error before a pass
-MOST_COLOUR = 0.3  # of decisions. QPSK plus half of its echo is 16-QAM, and has 0.4
+# The most autocorrelation that decisions may have. A signal plus its echo can look like a larger
+# constellation: BPSK like QPSK at 0.5, π/2-BPSK like 8-PSK at 0.35, QPSK like 16-QAM at 0.4.
+MOST_QPSK_COLOUR, MOST_COLOUR = 0.45, 0.3
 LEAST_RANK = 0.02  # the decisions' spectrum at its lowest, over its mean
 
 
 def acquire(
-    front: FrontEnd, at: Tuning, symbols: int, is_staggered: bool, before: Lock | None = None
+    front: FrontEnd, at: Tuning, symbols: int, is_staggered: bool
 ) -> tuple[Lock, Correlations] | None:
-    """A lock at the start of these symbols, and what they taught. `before` is an earlier burst's."""
+    """A lock at the start of these symbols, and what they taught."""
     branches, symbols = Branches(is_staggered), symbols // 2 * 2
     samples = front.read(at, symbols, 0)
     if not (level := float(np.sqrt(energy_of(samples.astype(complex)) / len(samples)))):
         return None
     at = replace(at, level=at.level * level)
-    at = (_staggered_tuning if is_staggered else _clock)(samples / np.float32(level), at)
+    samples /= np.float32(level)
+    refined = (refined_staggered if is_staggered else refined_clock)(samples, at)
+    if not refined and _kurtosis(samples[1:] + samples[:-1]) > 2 * NOISE_KURTOSIS:
+        return None
+    at = refined or at
     samples = front.read(at, symbols)
-    steady = _without_wander(samples) if is_staggered else samples
+    steady = without_wander(samples) if is_staggered else samples
     rows = Segment(steady, branches).inner()
-    longest = int(np.clip(symbols // SYMBOLS_A_LAG, 2, MARGIN))
-    lengths = [each * branches.per_symbol for each in sorted({min(FIRST_LAGS, longest), longest})]
-    for start in _starts(rows, branches):
-        taps = super_exponential(rows, start, lengths, is_staggered)
-        taps = np.pad(taps, [(0, 0), (branches.longest - lengths[-1],) * 2])
-        if found := _opened(front, at, samples, taps, branches):
+    most = max(symbols // SYMBOLS_A_LAG, 2) * branches.per_symbol
+    lengths = sorted({min(each, most) for each in (FIRST_LAGS * branches.per_symbol, USUAL_LAG)})
+    best, worst = _starts(rows, branches)
+    attempts = [(best, lengths), (worst, lengths)]
+    if most > 2 * USUAL_LAG:
+        attempts[1:] = [(best, [*lengths, min(most, LONGEST_LAG)]), attempts[1]]
+    for start, each in attempts:
+        taps = super_exponential(rows, start, each, is_staggered)
+        values = Segment(steady, branches).equalized(taps)
+        kurtosis = _kurtosis(values.real) / 3 if is_staggered else _kurtosis(values) / 2
+        if kurtosis > HOPELESS_KURTOSIS:
+            return None
+        if found := _opened(front, at, values, taps, branches):
             return found
     return None
+
+
+def _kurtosis(values: np.ndarray) -> float:
+    power = power_of(values)
+    return float(len(power) * (power @ power) / (power.sum() ** 2 + 1e-30))
 
 
 def _starts(rows: np.ndarray, branches: Branches) -> list[np.ndarray]:
     """Outputs of the simplest equalisers, the one with the lowest kurtosis first."""
     if branches.is_staggered:
         samples = rows[0] + 0.5j * (np.roll(rows[0], -1) - np.roll(rows[0], 1))  # a low-pass filter
-        outputs = [(samples * rotation).real + np.complex64(0) for rotation in np.exp(0.25j * np.pi * np.arange(4)).astype("F")]
+        outputs = [
+            (samples * rotation).real + np.complex64(0)
+            for rotation in np.exp(0.25j * np.pi * np.arange(4)).astype("F")
+        ]
     else:
         samples = rows.T.ravel()
         means = samples + np.roll(samples, 1)
         smooth = means + np.roll(means, -1)
         outputs = [each[phase::2] for each in (means, smooth) for phase in (0, 1)]
-    outputs.sort(key=lambda each: np.mean(power_of(each) ** 2) / np.mean(power_of(each)) ** 2)
+    outputs.sort(key=_kurtosis)
     return [outputs[0], outputs[-1]]
-
-
-def _block_sums(samples: np.ndarray, conjugated: bool, cycle: float, block: int) -> np.ndarray:
-    """Lags by blocks, of a cycle in cycles a sample that is a multiple of a quarter."""
-    count = len(samples) // (2 * block) * 2 * block
-    other = samples.conj() if conjugated else samples
-    other = other[:count] * np.resize(quick_phasor(-cycle * np.arange(4)), count)
-    lags = CLOCK_LAGS if conjugated else range(CLOCK_LAGS.stop)
-    return np.array([(np.roll(samples, lag)[:count] * other).reshape(-1, 2 * block).sum(axis=1) for lag in lags])
-
-
-def _line(rows: np.ndarray) -> tuple[float, float]:
-    """The frequency at which the rows' summed power peaks, and its height over the mean."""
-    power = power_of(fft.fft(rows, 8 * rows.shape[-1])).reshape(-1, 8 * rows.shape[-1]).sum(axis=0)
-    peak = int(power.argmax())
-    place = peak + float(vertex(*np.take(power, peak + np.arange(-1, 2), mode="wrap"))[0])
-    return (place / len(power) + 0.5) % 1 - 0.5, float(power[peak] / (np.median(power) + 1e-30))
-
-
-def _clock(samples: np.ndarray, at: Tuning) -> Tuning:
-    block = min(CLOCK_BLOCK, len(samples) // 32)
-    frequency, height = _line(_block_sums(samples, True, 0.5, block))
-    return replace(at, period=at.period / (1 + frequency / block)) if height > CLEAR_CLOCK else at
-
-
-def _edge_phasors(samples: np.ndarray, block: int) -> list[np.ndarray]:
-    """Of the conjugate cycles at plus and minus the symbol rate, block by block."""
-    smooth = samples + np.roll(samples, 1)
-    # At two samples a symbol the two are aliases, so each edge of the band is filtered out first.
-    edges = (smooth + sign * 1j * np.roll(smooth, 1) for sign in (1, -1))
-    edges = (each + sign * 1j * np.roll(each, 1) for each, sign in zip(edges, (1, -1)))
-    sums = [_block_sums(each, False, 0.5, block) for each in edges]
-    return [np.linalg.svd(each, full_matrices=False)[0][:, 0].conj() @ each for each in sums]
-
-
-def _staggered_tuning(samples: np.ndarray, at: Tuning) -> Tuning:
-    block = min(CLOCK_BLOCK, len(samples) // 32)
-    upper, lower = _edge_phasors(samples, block)
-    (high, _), (low, _) = _line(upper), _line(lower)
-    apart, height = _line(upper * lower.conj())  # which a drifting carrier leaves as it is
-    apart = apart if height > CLEAR_CLOCK else high - low
-    frequency = at.frequency + (high + low) / (4 * block * at.period)
-    return replace(at, period=at.period / (1 + apart / (2 * block)), frequency=frequency)
-
-
-def _without_wander(samples: np.ndarray) -> np.ndarray:
-    """OQPSK with the phase that its conjugate cycles show taken out, from the first symbol on."""
-    block = min(CLOCK_BLOCK, len(samples) // 32)
-    upper, lower = _edge_phasors(samples, block)
-    both = upper + lower * np.exp(1j * np.angle(np.vdot(lower, upper)))
-    noise = np.mean(power_of(np.diff(both))) / 2
-    wanted = 100  # the SNR of a phase, which is then good to 0.04 radians
-    reach = int(min(wanted * noise / max(power_of(both).mean() - noise, 1e-9) / 2, len(both) // 2 - 1))
-    smooth = np.convolve(both, np.hanning(2 * reach + 3)[1:-1], "same")
-    cycles = np.unwrap(np.angle(smooth)) / (4 * np.pi)
-    track = np.interp(np.arange(len(samples)), (np.arange(len(both)) + 0.5) * 2 * block, cycles)
-    return np.asarray(samples * quick_phasor(track[2 * MARGIN] - track))
 
 
 def _carrier(values: np.ndarray, kind: Constellation) -> tuple[float, float]:
     """The frequency and first phase, in cycles, from the line of the M-th power."""
     if kind.is_staggered:
         return 0, 0
-    order, is_qam = kind.symmetry, kind.levels[0] > 2
+    order, is_qam = kind.symmetry, kind.is_qam
     head = values[: CARRIER_SYMBOLS[is_qam]]
     sizes = np.abs(head) + np.float32(1e-9)
     raised = (head / sizes) ** order * np.minimum(sizes, 1.6) ** (4 if is_qam else 2)
@@ -155,33 +122,53 @@ def _ranked(values: np.ndarray, branches: Branches) -> list[tuple[Constellation,
 
 
 def _opened(
-    front: FrontEnd, at: Tuning, samples: np.ndarray, taps: np.ndarray, branches: Branches
+    front: FrontEnd, at: Tuning, values: np.ndarray, taps: np.ndarray, branches: Branches
 ) -> tuple[Lock, Correlations] | None:
-    values = Segment(samples, branches).equalized(taps)
-    for kind, frequency, phase in _ranked(values, branches)[:2]:
+    ranked = _ranked(values, branches)
+    # BPSK and its echo in quadrature have a constant modulus too, and look like another PSK.
+    binary = [each for each in ranked[2:] if each[0].is_binary and not ranked[0][0].is_qam]
+    for kind, frequency, phase in ranked[:2] + binary:
         tuned = replace(at, frequency=at.frequency + frequency / at.period, phase=at.phase + phase)
         lock = Lock(tuned, kind, branches.retuned(taps, frequency), LOOP_BANDWIDTHS[0], 1)
-        if found := _refined(front, lock, len(samples) // 2 - 2 * MARGIN):
+        if found := _refined(front, lock, len(values) // branches.per_symbol, at.frequency):
             return found
     return None
 
 
-def _refined(front: FrontEnd, lock: Lock, symbols: int) -> tuple[Lock, Correlations] | None:
+def _refined(
+    front: FrontEnd, lock: Lock, symbols: int, centre: float, clock_passes: int = 2
+) -> tuple[Lock, Correlations] | None:
     branches = lock.branches
     segment = Segment(front.read(lock.at, symbols), branches)
-    whole, before = slice(0, segment.count), np.inf
+    whole = slice(0, segment.count)
     bandwidth, decided = best_bandwidth(segment.equalized(lock.equalizer), lock.constellation)
     lock = replace(lock, bandwidth=bandwidth)
     for _ in range(MOST_PASSES):
-        correlations = segment.learn(decided, bandwidth, whole)
+        segment.take_out(decided, bandwidth, whole)
+        correlations = segment.correlations(decided, whole)
         lock = retrained(lock, correlations, decided.variance)
         before, decided = decided.measured, segment.decide(lock)
         if decided.measured > SETTLED * before:
             break
-    if not (decided.is_open() and _is_white(correlations, lock)):
+    carrier = (lock.at.frequency - centre) * lock.at.period + segment.taken_out(whole)[0]
+    if (
+        not (decided.is_open() and _is_white(correlations, lock))
+        or abs(carrier) > 1.2 * WIDEST_OFFSET
+    ):
         return None
     head = slice(0, min(segment.count, int(4 / bandwidth)))
-    return _centred(replace(lock, at=segment.tuning_at(lock.at, 0, head), variance=decided.variance), correlations)
+    lock = replace(lock, at=segment.tuning_at(lock.at, 0, head), variance=decided.variance)
+
+    middle = segment.count // 8 * 4
+    halves = (segment.correlations(decided, each) for each in (slice(middle, None), slice(middle)))
+    late = lateness(*(Channel.of(each, branches).taps for each in halves))[0]
+    if clock_passes and CLOSE_CLOCK < abs(late) < 1:
+        at = lock.at.after(-late)  # the middle stays where it is
+        at = replace(at, period=at.period * (1 + 2 * late / symbols))
+        again = _refined(front, replace(lock, at=at), symbols, centre, clock_passes - 1)
+        if again and again[0].variance < lock.variance:
+            return again
+    return _centred(lock, correlations)
 
 
 def _is_white(correlations: Correlations, lock: Lock) -> bool:
@@ -189,16 +176,21 @@ def _is_white(correlations: Correlations, lock: Lock) -> bool:
     colour = correlations.symbol_colour(len(lock.branches.delays))
     tapered = colour * np.linspace(1, 0, len(colour), endpoint=False)
     lowest = (2 * fft.fft(tapered, 4 * len(colour)).real - 1).min()
-    return bool(lowest > LEAST_RANK and (lock.constellation.is_binary or np.abs(colour[1:]).max() < MOST_COLOUR))
+    kind = lock.constellation
+    most = 1 if kind.is_binary else MOST_QPSK_COLOUR if kind is QPSK else MOST_COLOUR
+    return bool(lowest > LEAST_RANK and np.abs(colour[1:]).max() < most)
 
 
 def _centred(lock: Lock, correlations: Correlations) -> tuple[Lock, Correlations]:
     """With the strongest path at delay 0, if the equaliser has settled on another."""
     branches = lock.branches
-    delays = np.arange(-branches.longest, branches.longest + 1)
+    delays = np.arange(-2 * USUAL_LAG, 2 * USUAL_LAG + 1)
     taps = branches.joined(correlations.channel(delays)[0], delays[0])
-    late = round((int(power_of(taps).argmax()) - 2 * MARGIN) / 4) * 2  # symbols; OQPSK needs pairs
+    late = (
+        round((int(power_of(taps).argmax()) + branches.stride * delays[0]) / 4) * 2
+    )  # symbols; OQPSK needs pairs
     if late == 0:
         return lock, correlations
     moved = correlations.with_symbols_later(late * branches.per_symbol)
-    return retrained(lock, moved, lock.variance), moved
+    widened = np.pad(lock.equalizer, [(0, 0), (abs(late) * branches.per_symbol,) * 2])
+    return retrained(replace(lock, equalizer=widened), moved, lock.variance), moved

@@ -31,7 +31,9 @@ class blind_receiver(python_block):
             symbols, records = receiver.take_records()
             return records, pacer.after(samples.shape[1], last), symbols
 
-        super().__init__("blind_receiver", 1, sample_rate, batch_size(sample_rate), process, UNTIMED)
+        super().__init__(
+            "blind_receiver", 1, sample_rate, batch_size(sample_rate), process, UNTIMED
+        )
 
     def status(self) -> dict[str, Any]:
         """What the latest status message holds."""

@@ -13,8 +13,11 @@ from scipy import fft
 from ..spectrum import phasor
 
 PRECURSORS, POSTCURSORS = 16, 32  # symbols of the CIR, around its strongest path
-EQUALIZER_SYMBOLS = 32  # on each side: an echo's inverse dies away far more slowly than it does
-ECHO_SYMBOLS = 160  # on each side, within which an echo beyond the CIR is noticed
+# The equaliser's reach on each side, in decisions. An echo's inverse dies away far more slowly than
+# the echo does: 9 symbols late and 4 dB down, it needs 90 to fall by 40 dB.
+USUAL_LAG, LONGEST_LAG = 32, 96
+REACH = 256  # decisions, of the correlations; an echo beyond the CIR is noticed nearly that far
+FILTER_BLOCK = 1024
 _QUARTER_CYCLES = np.array([1, 1j, -1, -1j], np.complex64)
 
 
@@ -37,16 +40,6 @@ class Branches:
         """Of the CIR, in decisions."""
         return np.arange(-PRECURSORS * self.per_symbol, POSTCURSORS * self.per_symbol)
 
-    @property
-    def longest(self) -> int:
-        """The equaliser's lag on each side, in decisions."""
-        return EQUALIZER_SYMBOLS * self.per_symbol
-
-    @property
-    def reach(self) -> int:
-        """Of the correlations, in decisions."""
-        return ECHO_SYMBOLS * self.per_symbol
-
     def split(self, samples: np.ndarray) -> np.ndarray:
         if not self.is_staggered:
             return samples.reshape(-1, 2).T
@@ -57,16 +50,21 @@ class Branches:
         """A response at two samples a symbol, from the branches' own that start at this delay."""
         if not self.is_staggered:
             return taps.T.ravel()
-        return np.asarray(np.sqrt(2) * taps[0] * _QUARTER_CYCLES[(first + np.arange(taps.shape[1])) % 4])
+        return np.asarray(
+            np.sqrt(2) * taps[0] * _QUARTER_CYCLES[(first + np.arange(taps.shape[1])) % 4]
+        )
 
     def equalized(self, rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
         """Of OQPSK's output, the real part is the symbols, and the other shows the phase."""
         if self.is_staggered:
             rows, taps = rows[:1], 2 * taps[:1]
         count, longest = rows.shape[1], taps.shape[1] // 2
-        size = fft.next_fast_len(count + 2 * longest)
-        product = (fft.fft(rows, size) * fft.fft(taps.astype("F"), size)).sum(axis=0)
-        return np.asarray(fft.ifft(product)[longest : longest + count])
+        step = FILTER_BLOCK - 2 * longest  # overlap-save
+        padded = np.zeros((len(rows), count + step + 2 * longest), np.complex64)
+        padded[:, longest : longest + count] = rows
+        blocks = np.lib.stride_tricks.sliding_window_view(padded, FILTER_BLOCK, axis=1)[:, ::step]
+        product = (fft.fft(blocks) * fft.fft(taps.astype("F"), FILTER_BLOCK)[:, None]).sum(axis=0)
+        return np.asarray(fft.ifft(product)[:, 2 * longest :].ravel()[:count])
 
     def retuned(self, taps: np.ndarray, frequency: float) -> np.ndarray:
         """The equaliser for samples that are moved down by this many cycles a decision."""
@@ -78,6 +76,8 @@ class Branches:
         """One complex value a symbol, from one a decision. The first is an even one."""
         if not self.is_staggered:
             return values
-        pairs = np.ascontiguousarray(values.real[: len(values) // 2 * 2]).view("F") * np.float32(0.5**0.5)
+        pairs = np.ascontiguousarray(values.real[: len(values) // 2 * 2]).view("F") * np.float32(
+            0.5**0.5
+        )
         pairs[1::2] *= -1
         return pairs

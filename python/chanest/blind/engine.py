@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..cyclo.cyclic_spectrum import CyclicSpectrum
-from ..cyclo.symbol_rate import Candidate, Family, find_candidates
+from ..cyclo.symbol_rate import Candidate, Family, RateFinder
 from ..spectrum import energy_of
 from ..tune.history import History
 from .acquire import acquire
-from .front_end import FrontEnd, Tuning
+from .front_end import MARGIN, FrontEnd, Tuning
 from .reporter import Reporter
 from .segment import Lock
 from .stretches import steady_stretches
@@ -32,16 +32,12 @@ CLEAR_DC = 16  # times the variance that the signal gives its own mean
 
 
 class Engine:
-    """Frequencies are in cycles a sample."""
-
-    def __init__(
-        self, reporter: Reporter, is_real: bool, offset: float | None, rate: float | None, interval: int
-    ) -> None:
+    def __init__(self, reporter: Reporter, finder: RateFinder, interval: int) -> None:
         self.symbols: list[np.ndarray] = []
         self.candidate: Candidate | None = None  # the one that locked, or else the clearest
         self.spectrum: CyclicSpectrum | None = None
-        self.acquisitions = self.unlocked_symbols = 0
-        self._reporter, self._given, self._interval = reporter, (is_real, offset, rate), interval
+        self.acquisitions = 0
+        self._reporter, self._finder, self._interval = reporter, finder, interval
         self._history = History(1, 0)
         self._tracker: Tracker | None = None
         self._trying: list[Candidate] = []
@@ -49,7 +45,9 @@ class Engine:
         self._cursor = 0  # what comes before it is done with
         self._searched = 0  # windows since then
         self._found_until = 0  # the end of the samples in which the candidates were seen
-        self._failures = self._tries = 0
+        self._failures = self._comb_votes = 0
+        self._locked_at = 0
+        self._stalls = 0  # locks in a row that gave no symbol
 
     @property
     def is_locked(self) -> bool:
@@ -66,9 +64,11 @@ class Engine:
         self._search_from(self._history.end)
 
     def _run(self, has_ended: bool) -> None:
-        while (self._track if self._tracker else self._try if self._trying else self._search)(has_ended):
+        while (self._track if self._tracker else self._try if self._trying else self._search)(
+            has_ended
+        ):
             pass
-        margin = 64 * self._last.at.period if self._last else 0
+        margin = 2 * MARGIN * self._last.at.period if self._last else 0
         self._history.forget_before(self._cursor - WINDOW - margin)
 
     def _search_from(self, position: float) -> None:
@@ -86,7 +86,7 @@ class Engine:
             firsts.append(self._cursor)
         self._history.dc[:] = 0
         for first in firsts:
-            found, spectrum = find_candidates(self._history.stretch(first, stop)[0], *self._given)
+            found, spectrum = self._finder.find(self._history.stretch(first, stop)[0])
             self.spectrum = self.spectrum if self.candidate else spectrum or self.spectrum
             if found:
                 self._note(found[0])
@@ -98,20 +98,30 @@ class Engine:
         return True
 
     def _note(self, candidate: Candidate) -> None:
-        if not self.acquisitions and (not self.candidate or candidate.strength > self.candidate.strength):
-            self.candidate, self.spectrum = candidate, candidate.spectrum
+        if self.acquisitions:
+            return
+        self._comb_votes += 2 if candidate.is_comb else -1  # not every window shows a comb's teeth
+        if self.candidate and self.candidate.strength > candidate.strength:
+            candidate = self.candidate
+        self.candidate = replace(candidate, is_comb=self._comb_votes > 0)
+        self.spectrum = candidate.spectrum
 
     def _try(self, has_ended: bool) -> bool:
         """Every steady stretch of the next span, with each candidate, until one locks."""
         period = 1 / min(each.symbol_rate for each in self._trying)
         span = min(SPAN * period, MOST_SAMPLES)
         reach = min(LONG_SPAN * period, MOST_SAMPLES) if self._failures == 1 else span
-        if self._history.end < self._cursor + 1.1 * (reach + span) + 64 * period and not has_ended:
+        if (
+            self._history.end < self._cursor + 1.1 * (reach + span) + 2 * MARGIN * period
+            and not has_ended
+        ):
             return False
         end = min(self._cursor + span, self._history.end)
         self._take_out_dc(period, int(end))
         for candidate in self._trying:
-            if candidate.family not in (Family.GMSK, Family.VSB) and self._locks(candidate, end, reach):
+            if candidate.family not in (Family.GMSK, Family.VSB) and self._locks(
+                candidate, end, reach
+            ):
                 return True
         if end < self._found_until:
             self._search_from(end)
@@ -133,23 +143,32 @@ class Engine:
 
     def _locks(self, candidate: Candidate, end: float, reach: float) -> bool:
         at = Tuning(self._cursor, 1 / candidate.symbol_rate, candidate.carrier)
-        front, is_staggered = FrontEnd(self._history, at.period), candidate.family is Family.STAGGERED
+        front, is_staggered = (
+            FrontEnd(self._history, at.period),
+            candidate.family is Family.STAGGERED,
+        )
         within = int((end - self._cursor) / at.period)
         count = int((min(end + reach, self._history.end) - self._cursor) / at.period)
         if count < FEWEST_SYMBOLS:
             return False
         stretches = steady_stretches(front.read(at, count, 0))
-        stretches = [each for each in stretches if each.start < within and each.stop - each.start >= FEWEST_SYMBOLS]
+        stretches = [
+            each
+            for each in stretches
+            if each.start < within and each.stop - each.start >= FEWEST_SYMBOLS
+        ]
         for stretch in stretches[:MOST_TRIES]:
             length, longest = stretch.stop - stretch.start, int(reach / at.period)
-            lengths = [min(length, longest)] + [SHORT_SPAN] * (length > 2 * SHORT_SPAN and longest <= SPAN)
+            lengths = [min(length, longest)] + [SHORT_SPAN] * (
+                length > 2 * SHORT_SPAN and longest <= SPAN
+            )
             for symbols in lengths:
-                if found := acquire(front, at.after(stretch.start), symbols, is_staggered, self._last):
+                if found := acquire(front, at.after(stretch.start), symbols, is_staggered):
                     self._tracker = Tracker(front, *found, self._interval)
                     self._trying, self._failures = [candidate], 0
                     self.candidate, self.spectrum = candidate, candidate.spectrum
                     self.acquisitions += 1
-                    self._cursor = max(int(found[0].at.position), self._cursor)
+                    self._cursor = self._locked_at = max(int(found[0].at.position), self._cursor)
                     return True
         return False
 
@@ -166,5 +185,9 @@ class Engine:
         self._reporter.end_lock()
         self._trying = [replace(self._trying[0], symbol_rate=1 / at.period, carrier=at.frequency)]
         self._tracker = None
-        self._search_from(self._cursor + FEWEST_SYMBOLS // 4 * at.period)
+        has_failed = self._cursor < self._locked_at + at.period  # so that it is not tried again
+        self._search_from(
+            self._cursor + has_failed * max(FEWEST_SYMBOLS, 2**self._stalls) * at.period
+        )
+        self._stalls = min(self._stalls + 1, LONG_SPAN.bit_length()) if has_failed else 0
         return True

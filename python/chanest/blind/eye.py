@@ -17,10 +17,14 @@ from ..spectrum import energy_of, power_of
 MOST_ERRORS = 0.1  # of the symbols; beyond that, decisions confirm whatever made them
 MOST_VARIANCE = 0.35  # 4.6 dB: below that even Gaussian noise passes for BPSK
 LEAST_OPENNESS = 0.75  # of what Gaussian noise would leave: a wrong constellation leaves less
-MOST_UNEVEN = 0.5  # χ² a symbol. Using half of the points gives 1; a BPSK preamble in 8-PSK, 0.3
+# χ² a symbol. Using half of the points gives 1, and a BPSK preamble in 8-PSK 0.3.
+MOST_UNEVEN_PSK, MOST_UNEVEN_QAM = 0.5, 0.2
+MOST_BIAS = 0.02  # of the clouds' centres, in squared distances between points; 16-APSK has 0.06
+PAUSE_SYMBOLS, PAUSE_POWER = 12, 0.15  # 64-QAM's own symbols are that weak once in 10⁷
 SAMPLED = 2048  # symbols for a likelihood, which is then good to 0.03 nats
 WORST_EVIDENCE = -4  # nats that one symbol can count against a lock, so that impulses do not end it
-LOST_EVIDENCE = 60  # nats, by which the sum may fall before the lock counts as lost
+FOUND_EVIDENCE = 30  # nats by which the sum must rise for a start, or fall at the end for a doubt
+LOST_EVIDENCE = 400  # and fall for an end: behind a deep null, errors come in bursts of 100 symbols
 _VARIANCES = np.geomspace(1e-3, 2, 34)
 _TRIALS = 4096
 
@@ -46,7 +50,9 @@ class Decided:
         cls, values: np.ndarray, kind: Constellation, bandwidth: float = 0, frequency: float = 0
     ) -> "Decided":
         """`bandwidth` is the loop's natural frequency. Both are in radians a decision."""
-        return cls(kind, *run_decision_loop(values, *kind.levels, kind.is_staggered, bandwidth, frequency))
+        return cls(
+            kind, *run_decision_loop(values, *kind.levels, kind.is_staggered, bandwidth, frequency)
+        )
 
     def __len__(self) -> int:
         return len(self.soft)
@@ -77,20 +83,27 @@ class Decided:
     def openness(self) -> float:
         """The lattice's first harmonic: 1 with no noise, and 0 if the values ignore the points."""
         error, kind = self.soft - self.decisions, self.constellation
-        if kind.levels[0] > 2 or kind.is_binary:
+        if kind.is_qam or kind.is_binary:
             parts = error.real if kind.is_binary else error.view("f")
-            return float(np.cos(np.float32(np.pi / np.abs(kind.points.real).min()) * parts).mean())
+            return float(np.cos(np.float32(2 * np.pi / kind.distance) * parts).mean())
         return float(np.cos(kind.symmetry * np.angle(self.soft * self.decisions.conj())).mean())
 
     def is_open(self) -> bool:
         """Whether these are the constellation's symbols, all of them used, in Gaussian noise."""
         if self.error_rate > MOST_ERRORS or self.variance > MOST_VARIANCE:
             return False
-        points, some = self.constellation.points, self.decisions[:: max(len(self) // SAMPLED, 1)]
-        shares = np.unique(some, return_counts=True)[1] / len(some)
-        uneven = len(points) * (shares @ shares - 1 / len(some)) - 1
+        points, some = self.constellation.points, self[:: len(self) // SAMPLED | 1]
+        _, which, counts = np.unique(some.decisions, return_inverse=True, return_counts=True)
+        uneven = len(points) * (counts @ (counts - 1)) / len(some) ** 2 - 1
+        error = some.soft - some.decisions
+        sums = np.bincount(which, error.real) ** 2 + np.bincount(which, error.imag) ** 2
+        bias = (np.sum(sums / counts) - len(counts) * some.measured) / len(some)
         expected = self._expected(_curve(self.constellation).openness)
-        return uneven < MOST_UNEVEN and self.openness > LEAST_OPENNESS * expected
+        return bool(
+            uneven < (MOST_UNEVEN_QAM if self.constellation.is_qam else MOST_UNEVEN_PSK)
+            and bias < MOST_BIAS * self.constellation.distance**2
+            and self.openness > LEAST_OPENNESS * expected
+        )
 
     def likelihood(self) -> float:
         """The mean log density of the values, as the points in Gaussian noise."""
@@ -99,25 +112,30 @@ class Decided:
         density = np.exp(-np.minimum(power_of(some[:, None] - points) / variance, 12)).mean(axis=1)
         return float(np.log(density / variance).mean())
 
-    def locked(self, variance: float) -> slice:
+    def locked(self, variance: float, has_begun: bool = True) -> slice:
         """The first stretch that is symbols with about this variance, and no Gaussian noise.
 
         It is Page's CUSUM test, on each value's log likelihood ratio.
         """
         kind = self.constellation
         variance = max(variance, 0.3 * _limit(kind))  # a lock is worth keeping while it is open
-        evidence = (power_of(self.soft) - power_of(self.soft - self.decisions) / np.float32(variance))
+        evidence = power_of(self.soft) - power_of(self.soft - self.decisions) / np.float32(variance)
         evidence -= np.float32(np.log(variance))
         evidence = evidence / (1 + kind.is_staggered) - np.float32(np.log(len(kind.points)))
         sums = np.r_[0, np.cumsum(np.clip(evidence, WORST_EVIDENCE, -WORST_EVIDENCE), dtype=float)]
-        risen = sums - np.minimum.accumulate(sums) > LOST_EVIDENCE
-        if not risen.any():
-            return slice(0, len(self) if sums[-1] > 0 else 0)
-        first = int(sums[: risen.argmax()].argmin())
+        risen = sums - np.minimum.accumulate(sums) > FOUND_EVIDENCE
+        first = 0 if has_begun or not risen.any() else int(sums[: risen.argmax()].argmin())
+        powers = np.cumsum(power_of(self.soft[first:]), dtype=float)
+        is_pause = powers[PAUSE_SYMBOLS:] - powers[:-PAUSE_SYMBOLS] < PAUSE_SYMBOLS * PAUSE_POWER
+        if is_pause.any():
+            return slice(
+                first, first + int(sums[first:][: is_pause.argmax() + PAUSE_SYMBOLS].argmax())
+            )
         rest = sums[first:]
-        fallen = np.maximum.accumulate(rest) - rest > LOST_EVIDENCE
-        stop = first + int(rest[: fallen.argmax()].argmax()) if fallen.any() else len(self)
-        return slice(first, stop)
+        falls = np.maximum.accumulate(rest) - rest
+        if (is_lost := falls > LOST_EVIDENCE).any():
+            return slice(first, first + int(rest[: is_lost.argmax()].argmax()))
+        return slice(first, first + int(rest.argmax()) if falls[-1] > FOUND_EVIDENCE else len(self))
 
     def _expected(self, values: np.ndarray) -> float:
         return float(np.interp(self.variance, _VARIANCES, values))

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..chanest_python import SampleReader
 from ..tune.history import History
-from .branches import EQUALIZER_SYMBOLS
+from .branches import LONGEST_LAG
 
 PASS_EDGE, STOP_EDGE = 0.9, 1.1  # symbol rates: a roll-off of 0.8 passes whole
-MARGIN = EQUALIZER_SYMBOLS  # symbols read on each side, for the equaliser to reach into
+MARGIN = LONGEST_LAG  # symbols read on each side, for the equaliser to reach into
 
 
 @dataclass(frozen=True)

@@ -37,21 +37,27 @@ class Channel(NamedTuple):
 
         Wrong decisions do not bias that. Where little is left of it, the fit's residual serves.
         """
-        whole, gain = power_of(sum(map(np.convolve, equalizer, self.by_branch))), power_of(equalizer).sum()
+        whole, gain = (
+            power_of(sum(map(np.convolve, equalizer, self.by_branch))),
+            power_of(equalizer).sum(),
+        )
         interference = whole.sum() / whole.max() - 1
         if interference < MOST_INTERFERENCE * variance:
             return float((variance - interference) / gain)
         residual = correlations.residual(self.delays, self.by_branch)
-        return float(min(residual, max(variance - interference, (1 - MOST_INTERFERENCE) * variance) / gain))
+        return float(
+            min(residual, max(variance - interference, (1 - MOST_INTERFERENCE) * variance) / gain)
+        )
 
     def variances(self, noise: float, decided: Decided) -> np.ndarray:
         """Wrong decisions add to the noise, and those that follow it make the estimate cling."""
-        points = decided.constellation.points
-        wrong = decided.error_rate * np.sort(power_of(points - points[0]))[1] * self.energy / 2
+        wrong = decided.error_rate * decided.constellation.distance**2 * self.energy / 2
         return np.asarray(self.spread * (noise + wrong) / (1 - decided.feedback))
 
 
-def echo_outside(correlations: Correlations, branches: Branches, channel: Channel) -> tuple[float, float]:
+def echo_outside(
+    correlations: Correlations, branches: Branches, channel: Channel
+) -> tuple[float, float]:
     """Its power over the strongest tap's in dB, and its delay in symbols; or NaN."""
     reach, delays = correlations.reach, branches.delays
     left = power_of(branches.joined(correlations.left_over(delays, channel.by_branch), -reach))
@@ -62,14 +68,18 @@ def echo_outside(correlations: Correlations, branches: Branches, channel: Channe
     left, symbols = left[is_beyond], symbols[is_beyond]
     if left.max() < OUTSIDE_SIGMAS * np.median(left) / np.log(2):
         return np.nan, np.nan
-    return float(10 * np.log10(left.max() / power_of(channel.taps).max())), float(symbols[left.argmax()])
+    return float(10 * np.log10(left.max() / power_of(channel.taps).max())), float(
+        symbols[left.argmax()]
+    )
 
 
 def peak_place(taps: np.ndarray) -> float:
     """In symbols from the first tap."""
     power = power_of(_finely(np.fft.fft(taps)))
     peak = int(power.argmax())
-    return (peak + float(vertex(*np.take(power, peak + np.arange(-1, 2), mode="wrap"))[0])) / (2 * FINE)
+    return (peak + float(vertex(*np.take(power, peak + np.arange(-1, 2), mode="wrap"))[0])) / (
+        2 * FINE
+    )
 
 
 def match(taps: np.ndarray, reference: np.ndarray) -> tuple[float, float]:

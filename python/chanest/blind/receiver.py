@@ -1,6 +1,6 @@
 """The blind receiver for NumPy users, and what it says of a signal.
 
-    search (cyclic spectrum) -> acquisition (super-exponential, decisions) -> tracker -> reporter
+search (cyclic spectrum) -> acquisition (super-exponential, decisions) -> tracker -> reporter
 """
 
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..chanest_python import Cir
-from ..cyclo.symbol_rate import LEAST_SPS, Family
+from ..cyclo.symbol_rate import LEAST_SPS, Candidate, Family, RateFinder
 from ..io.cir_log import from_records
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 USUAL_INTERVAL = 8192  # symbols: a CIR's error is then about 20 dB under the symbols'
 MOST_SPS = 1e4
+ROUGH_CARRIER = 0.02  # of the symbol rate: how far echoes move the centre of the cycle
 NO_RATE = "no symbol rate stands out in the cyclic spectrum"
 _CLOSED = (
     "no equaliser opens the eye of {}. The signal may be too weak, too short, behind too deep a "
@@ -26,11 +27,13 @@ _CLOSED = (
 REASONS = {
     Family.LINEAR: _CLOSED.format("BPSK, QPSK, 8-PSK, 16-QAM or 64-QAM"),
     Family.STAGGERED: _CLOSED.format("OQPSK") + "; as MSK or VSB its rate would be twice this",
-    Family.GMSK: "the signal is GMSK or MSK, which is not equalised blindly. For GSM, use `chanest gsm`",
+    Family.GMSK: "the signal is GMSK or MSK, or unshaped OQPSK at half this rate, and is not equalised blindly. For GSM, use `chanest gsm`",
     Family.VSB: "the signal is VSB, which is not equalised blindly. For ATSC, use `chanest atsc`",
-    Family.COMB: "the cycles form a comb, as those of OFDM or of a repeated or spread signal do, "
-    "so there is no single-carrier symbol rate. With a known training, use `chanest sound`",
 }
+COMB = (
+    "the cycles form a comb, as those of OFDM or of a repeated or spread signal do, so there is no "
+    "single-carrier symbol rate. With a known training, use `chanest sound`"
+)
 
 
 class BlindReceiver:
@@ -61,12 +64,14 @@ class BlindReceiver:
 
         self.sample_rate = rate = checks.positive("sample_rate", sample_rate)
         if symbol_rate is not None:
-            symbol_rate = checks.within("symbol_rate", symbol_rate, rate / MOST_SPS, rate / LEAST_SPS) / rate
+            symbol_rate = (
+                checks.within("symbol_rate", symbol_rate, rate / MOST_SPS, rate / LEAST_SPS) / rate
+            )
         if offset is not None:
             offset = checks.within("offset", offset, -rate / 2, rate / 2) / rate
         interval = checks.whole("interval", interval, 1024, 10**9)
         self._reporter = Reporter(rate, is_real, interval)
-        self._engine = Engine(self._reporter, is_real, offset, symbol_rate, interval)
+        self._engine = Engine(self._reporter, RateFinder(is_real, offset, symbol_rate), interval)
 
     def push(self, samples: ArrayLike) -> None:
         row = checks.numeric("samples", samples, (1, 2))
@@ -101,20 +106,33 @@ class BlindReceiver:
     def status(self) -> dict[str, Any]:
         """What is known of the signal so far, with NaN or "" for what is not."""
         found, measured = self._engine.candidate, self._reporter.values()
-        unknown = "symbol_rate", "carrier_hz", "rolloff", "evm_db", "symbol_error_rate", "es_n0_db", "snr_db"
+        unknown = (
+            "symbol_rate",
+            "carrier_hz",
+            "rolloff",
+            "evm_db",
+            "symbol_error_rate",
+            "es_n0_db",
+            "snr_db",
+        )
         values: dict[str, Any] = {
             "locked": self._engine.is_locked,
             "identifiable": bool(measured),
-            "reason": "" if measured else REASONS[found.family] if found else NO_RATE,
+            "reason": "" if measured else _reason(found),
             "modulation": "gmsk" if found and found.family is Family.GMSK else "",
             **dict.fromkeys(unknown, np.nan),
             "symbols": 0,
             "acquisitions": self._engine.acquisitions,
             "warnings": [],
         }
-        if found and found.family is not Family.COMB:
+        if found and not found.is_comb:
             values["symbol_rate"] = found.symbol_rate * self.sample_rate
             values["carrier_hz"] = found.carrier * self.sample_rate
+            if found.family is Family.LINEAR:
+                error = ROUGH_CARRIER * values["symbol_rate"]
+                values["warnings"].append(
+                    f"the carrier is only the band's centre, and may be {float(f'{error:.1g}'):g} Hz off"
+                )
         return values | measured
 
     def cyclic_spectrum(self) -> "CyclicSpectrum | None":
@@ -124,3 +142,7 @@ class BlindReceiver:
     def recent_symbols(self) -> np.ndarray:
         """The latest few thousand, for a picture of the constellation."""
         return self._reporter.recent
+
+
+def _reason(found: Candidate | None) -> str:
+    return NO_RATE if not found else COMB if found.is_comb else REASONS[found.family]

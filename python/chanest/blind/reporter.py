@@ -13,9 +13,11 @@ from .tracker import Tracked
 METHOD = "ls+decisions"
 SPUR = 1e-5  # of the strongest path: the front end's timing is rounded 50 dB down
 SPUR_OF_ERRORS = 0.01  # times the symbol error rate, by which wrong decisions bias the taps
+SPUR_MARGIN = 10  # by which those two bounds lie over what is usual
 FEWEST_SYMBOLS = 192  # for a CIR: four times its span
 KEPT_SYMBOLS = 4096  # the latest, for a picture of the constellation
 NOTABLE_ERRORS = 0.02  # of the symbols
+NOTABLE_REST = 0.2
 SAME_RATE = 0.01
 SAME_CHANNEL = 0.9  # the share of a CIR's energy that the last one explains
 
@@ -25,7 +27,7 @@ class _Totals:
 
     def __init__(self) -> None:
         self.signal = np.zeros(5)  # the period, frequency, error variance and symbol error rate
-        self.noise = np.zeros(2)  # N0 over Es
+        self.noise = np.zeros(3)  # N0 over Es, and the share of the power that is left over
 
 
 class Reporter:
@@ -78,6 +80,16 @@ class Reporter:
                 f"the channel was another after {self._other_channels} of the pauses, so the "
                 "paths may be those of several senders"
             )
+        if self._pulse and not self._pulse.pulse:
+            warnings.append(
+                "no raised cosine and few paths explain the taps, so paths less than two symbols "
+                "apart are not told apart, and the transmitter's filter is part of the channel"
+            )
+        if (unexplained := totals.noise[2] / totals.noise[0]) > NOTABLE_REST:
+            warnings.append(
+                f"{unexplained:.0%} of the power in the band is neither these symbols nor noise. "
+                "There may be a tone or a neighbour, or the modulation may be another"
+            )
         if errors > NOTABLE_ERRORS:
             warnings.append(
                 f"about {errors:.0%} of the decisions are wrong, so the EVM and the SNR are "
@@ -98,7 +110,9 @@ class Reporter:
 
     def _key(self, tracked: Tracked) -> tuple[str, float]:
         name, period = tracked.lock.constellation.name, tracked.at.period
-        same = (key for key in self._totals if key[0] == name and abs(key[1] / period - 1) < SAME_RATE)
+        same = (
+            key for key in self._totals if key[0] == name and abs(key[1] / period - 1) < SAME_RATE
+        )
         return next(same, (name, period))
 
     def _origin_of(self, taps: np.ndarray) -> float:
@@ -127,6 +141,7 @@ class Reporter:
         energy = max(channel.energy - variances.sum(), channel.energy / 2)
         spur = SPUR + SPUR_OF_ERRORS * decided.error_rate
         outside_db, outside = echo_outside(tracked.correlations, lock.branches, channel)
+        rest = 1 - (channel.energy / 2 + noise) / tracked.correlations.power
         if self._is_first:
             self._origin = self._origin_of(channel.taps)
         position = at.position + (self._origin - PRECURSORS) * at.period
@@ -139,7 +154,7 @@ class Reporter:
             "first_delay": -self._origin * symbol,
             "spacing": symbol / 2,
             "snr_db": self._snr_db(noise / energy, at.period),
-            "error_db": 10 * np.log10(variances.sum() / energy + spur),
+            "error_db": 10 * np.log10(variances.sum() / energy + spur / SPUR_MARGIN),
             "method": METHOD,
             "pulse": str(self._pulse.pulse or ""),
             "bandwidth": 1 / symbol,
@@ -155,7 +170,7 @@ class Reporter:
         for name, value in fields.items():
             record[name] = value
         self.records.append(record)
-        self._totals[self._key(tracked)].noise += symbols * np.array([1, noise / energy])
+        self._totals[self._key(tracked)].noise += symbols * np.array([1, noise / energy, rest])
         self._latest = channel.taps
         self.estimates, self._is_first = self.estimates + 1, False
 
@@ -167,4 +182,6 @@ def _symbols(tracked: Tracked) -> float:
 def _merged(earlier: Tracked, later: Tracked) -> Tracked:
     """As one stretch from the earlier's start, with the later's noise."""
     correlations = earlier.correlations.plus(later.correlations)
-    return Tracked(earlier.at, later.lock, later.decided, later.symbols, correlations, later.is_moving)
+    return Tracked(
+        earlier.at, later.lock, later.decided, later.symbols, correlations, later.is_moving
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from ..estimate.long_training import Correlations
 from ..signals.constellations import Constellation
 from ..spectrum import quick_phasor
-from .branches import Branches
+from .branches import LONGEST_LAG, REACH, USUAL_LAG, Branches
 from .eye import Decided
 from .front_end import MARGIN, Tuning
 
@@ -53,9 +53,11 @@ class Segment:
     def decide(self, lock: Lock) -> Decided:
         return Decided.of(self.equalized(lock.equalizer), lock.constellation, lock.bandwidth)
 
-    def learn(self, decided: Decided, bandwidth: float, part: slice) -> Correlations:
-        """Take the loops' track out of the samples, and correlate this part with its decisions."""
-        size = int(np.clip(0.5 / bandwidth, 1, min(LONGEST_SMOOTHING, (part.stop - part.start) // 2)))
+    def take_out(self, decided: Decided, bandwidth: float, part: slice) -> None:
+        """The loops' track over this part, smoothed, from the samples."""
+        size = int(
+            np.clip(0.5 / bandwidth, 1, min(LONGEST_SMOOTHING, (part.stop - part.start) // 2))
+        )
         track = decided.track[part][: (part.stop - part.start) // size * size]
         knots = track.reshape(-1, size).mean(axis=1, dtype=complex)
         places = part.start + (size - 1) / 2 + size * np.arange(len(knots))
@@ -71,8 +73,10 @@ class Segment:
             np.exp(-fine.real.astype("f")) * quick_phasor(fine.imag / (-2 * np.pi))
         )
         self._rows = self._branches.split(self._samples)
+
+    def correlations(self, decided: Decided, part: slice) -> Correlations:
         rows = np.vstack([self.inner()[:, part], decided.decisions[part]])
-        return Correlations.of(rows, self._branches.reach)
+        return Correlations.of(rows, REACH)
 
     def taken_out(self, part: slice) -> tuple[float, float]:
         """Over this part: the mean frequency in cycles a symbol, and the mean gain."""
@@ -86,7 +90,10 @@ class Segment:
         later = at.after(index / self._branches.per_symbol)
         frequency = self.taken_out(around)[0]
         last = min(index, self.count - 1)
-        cycles = self._track[last].imag / (2 * np.pi) + (index - last) * frequency / self._branches.per_symbol
+        cycles = (
+            self._track[last].imag / (2 * np.pi)
+            + (index - last) * frequency / self._branches.per_symbol
+        )
         return replace(
             later,
             phase=later.phase + cycles,
@@ -95,7 +102,9 @@ class Segment:
         )
 
 
-def best_bandwidth(values: np.ndarray, kind: Constellation, frequency: float = 0) -> tuple[float, Decided]:
+def best_bandwidth(
+    values: np.ndarray, kind: Constellation, frequency: float = 0
+) -> tuple[float, Decided]:
     """The loop that leaves the least error."""
     best = None
     for bandwidth in LOOP_BANDWIDTHS:
@@ -107,5 +116,7 @@ def best_bandwidth(values: np.ndarray, kind: Constellation, frequency: float = 0
 
 
 def retrained(lock: Lock, correlations: Correlations, variance: float) -> Lock:
-    taps = correlations.equalizer(lock.branches.longest, LOADING * variance)
+    """The equaliser may grow by half, since the work goes with the cube of its length."""
+    longest = int(np.clip(0.75 * lock.equalizer.shape[1], USUAL_LAG, LONGEST_LAG))
+    taps = correlations.equalizer(longest, LOADING * variance)
     return replace(lock, equalizer=taps, variance=variance)

@@ -8,7 +8,7 @@ import numpy as np
 from ..spectrum import power_of
 
 # Symbols in a window, and the ratio of the two powers that Gaussian noise exceeds once in 10⁶.
-WINDOWS = (32, 3.6), (256, 1.55)
+WINDOWS = (12, 9), (32, 3.6), (256, 1.55)
 
 
 def steady_stretches(samples: np.ndarray) -> list[slice]:

@@ -24,6 +24,7 @@ MOVING_MEMORY = 0.25
 MOVING, STILL = 0.1, 0.02
 RISE = 1.2  # of the error, from which the carrier loop's bandwidth is chosen again
 RECHOOSE = 8  # segments, after which it is anyway
+RETRAIN = 2  # of the longest segments, between new equalisers for a still channel
 MOST_PASSES = 4
 CLOCK_GAINS = 0.7, 0.2  # of a segment's lateness, to the clock's phase and to its rate
 LATEST = 0.25  # symbols of lateness that are believed
@@ -42,15 +43,13 @@ class Tracked:
 
 
 class Tracker:
-    def __init__(
-        self, front: FrontEnd, lock: Lock, memory: Correlations, longest: int
-    ) -> None:
+    def __init__(self, front: FrontEnd, lock: Lock, memory: Correlations, longest: int) -> None:
         self.lock, self.is_lost = lock, False
         self._front, self._memory, self._branches = front, memory, lock.branches
         self._longest = min(longest, LONGEST) // 2 * 2
         taught = int(memory.count / self._branches.per_symbol)
         self._length = min(self._longest, max(2 ** taught.bit_length(), SHORTEST))
-        self._steps = 0
+        self._steps, self._has_moved = 0, False
 
     def step(self, has_ended: bool) -> Tracked | None:
         """Nothing if more samples are needed, or if the lock is lost."""
@@ -70,22 +69,31 @@ class Tracker:
     def _demodulated(self, segment: Segment) -> Tracked | None:
         lock, branches = self.lock, self._branches
         decided = segment.decide(lock)
-        if decided.variance > RISE * lock.variance or self._steps % RECHOOSE == 0:
+        is_doubtful = decided.variance > RISE * lock.variance or self._steps % RECHOOSE == 0
+        if is_doubtful:
             lock = self._with_best_loop(segment, lock, decided)
             decided = decided if lock.bandwidth == self.lock.bandwidth else segment.decide(lock)
         reference = Channel.of(self._memory, branches)
-        is_moving = False
+        is_moving, probe = False, SHORTEST * branches.per_symbol
         for again in range(MOST_PASSES):
             part = self._locked_part(decided, lock)
             if part.stop - part.start < FEWEST * branches.per_symbol:
                 return None
-            own = segment.learn(decided, lock.bandwidth, part)
+            segment.take_out(decided, lock.bandwidth, part)
+            own = segment.correlations(decided, part)
             if again == 0:
+                if is_doubtful and part.stop - part.start >= 4 * probe:
+                    head = segment.correlations(decided, slice(part.start, part.start + probe))
+                    if self._compared(head, Channel.of(own, branches), decided, lock)[1] > MOVING:
+                        self._length, self._memory = SHORTEST, head  # a long one averages it away
+                        return self.step(False)
                 late, change = self._compared(own, reference, decided[part], lock)
                 is_moving = change > MOVING
             length = (MOVING_MEMORY if is_moving else MEMORY) * self._length * branches.per_symbol
             memory = self._memory.plus(own, length)
-            lock = retrained(lock, memory, decided[part].variance)
+            is_settled = change < STILL and not is_doubtful and self._steps % RETRAIN
+            if not is_settled or self._length < LONGEST:
+                lock = retrained(lock, memory, decided[part].variance)
             if not is_moving or again == MOST_PASSES - 1:
                 break
             tried = segment.decide(lock)
@@ -99,7 +107,9 @@ class Tracker:
 
         frequency, gain = segment.taken_out(part)
         first = lock.at.after(part.start / branches.per_symbol)
-        first = replace(first, frequency=first.frequency + frequency / first.period, level=first.level * gain)
+        first = replace(
+            first, frequency=first.frequency + frequency / first.period, level=first.level * gain
+        )
         tail = slice(max(part.start, part.stop - int(4 / lock.bandwidth)), part.stop)
         at = segment.tuning_at(lock.at, part.stop, tail)
         self.lock, self._memory = replace(lock, at=self._clocked(at, late, len(decided))), memory
@@ -108,7 +118,8 @@ class Tracker:
         elif change < STILL:
             self._length = min(2 * self._length, self._longest)
         symbols = branches.symbols(decided.soft)
-        return Tracked(first, lock, decided, symbols, own, is_moving or self._length < self._longest)
+        self._has_moved = is_moving or (self._has_moved and self._length < self._longest)
+        return Tracked(first, lock, decided, symbols, own, self._has_moved)
 
     def _with_best_loop(self, segment: Segment, lock: Lock, decided: Decided) -> Lock:
         values = segment.equalized(lock.equalizer)
@@ -117,9 +128,8 @@ class Tracker:
 
     def _locked_part(self, decided: Decided, lock: Lock) -> slice:
         """In whole pairs of symbols, so that OQPSK keeps its rotation."""
-        part, pair = decided.locked(lock.variance), 2 * self._branches.per_symbol
-        is_late = part.start > FEWEST * self._branches.per_symbol or self._steps == 0
-        return slice(-(-part.start // pair) * pair if is_late else 0, part.stop // pair * pair)
+        part, pair = decided.locked(lock.variance, self._steps > 0), 2 * self._branches.per_symbol
+        return slice(-(-part.start // pair) * pair, part.stop // pair * pair)
 
     def _compared(
         self, own: Correlations, reference: Channel, decided: Decided, lock: Lock
@@ -131,8 +141,12 @@ class Tracker:
         late, change = lateness(channel.taps, reference.taps)
         variance = min(decided.variance, lock.variance)
         noise = channel.noise(own, lock.equalizer, decided.variance)
-        expected = channel.variances(noise, decided).sum() + reference.variances(noise, decided).sum()
-        return float(np.clip(late, -LATEST, LATEST)), (change - 1.5 * expected / channel.energy) / variance
+        expected = (
+            channel.variances(noise, decided).sum() + reference.variances(noise, decided).sum()
+        )
+        return float(np.clip(late, -LATEST, LATEST)), (
+            change - 1.5 * expected / channel.energy
+        ) / variance
 
     def _clocked(self, at: Tuning, late: float, decisions: int) -> Tuning:
         symbols = max(decisions / self._branches.per_symbol, self._length)

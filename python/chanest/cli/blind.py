@@ -20,7 +20,12 @@ PAPERS_OPTIONS = "scheme", "degree", "max_degree"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser, (DECISIONS, *METHODS), None)
     add = parser.add_argument
-    add("-o", "--output", metavar="SYMBOLS.cf32", help="the equalised symbols; - for standard output")
+    add(
+        "-o",
+        "--output",
+        metavar="SYMBOLS.cf32",
+        help="the equalised symbols; - for standard output",
+    )
     add("--symbol-rate", type=options.rate, help="if known; otherwise it is found")
     add("--interval", type=int, help=f"symbols an estimate (default: {USUAL_INTERVAL})")
     add = parser.add_argument_group(
@@ -36,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Summary:
     if args.interval is not None:
         checks.whole("--interval", args.interval, 1024, 10**9)
-    given = [f"--{name.replace('_', '-')}" for name in PAPERS_OPTIONS if vars(args)[name] is not None]
+    given = [
+        f"--{name.replace('_', '-')}" for name in PAPERS_OPTIONS if vars(args)[name] is not None
+    ]
     if args.method == DECISIONS and given:
         raise ValueError(f"{given[0]} is for the methods {', '.join(METHODS)}, not for {DECISIONS}")
     if args.method in METHODS or given:
@@ -61,7 +68,9 @@ def run(args: argparse.Namespace) -> Summary:
     status, summary, spectrum = receiver.status(), job.start_summary(), receiver.cyclic_spectrum()
     summary.warn(*status.pop("warnings"))
     del status["locked"]
-    summary.add(**{key: None if value == "" else value for key, value in status.items()}, degree=None)
+    summary.add(
+        **{key: None if value == "" else value for key, value in status.items()}, degree=None
+    )
     if math.isnan(rate := status["symbol_rate"]):
         plot(args, job, spectrum)
         advice = (

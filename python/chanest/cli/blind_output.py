@@ -18,7 +18,9 @@ def add_guess(
     summary: Summary, reason: str, method: str, estimates: int = 0, error_db: float = np.nan
 ) -> None:
     """The keys of a channel, with nothing in them."""
-    summary.add_channel_keys(ChannelReport(estimates, method, np.nan, error_db, np.nan, np.nan, np.nan))
+    summary.add_channel_keys(
+        ChannelReport(estimates, method, np.nan, error_db, np.nan, np.nan, np.nan)
+    )
     summary.add(reason=reason)
     summary.warn(f"the channel cannot be identified: {reason}")
 

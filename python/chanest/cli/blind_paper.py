@@ -9,7 +9,7 @@ from ..chanest_python import CyclicCorrelator
 from ..cyclo.blocks import BatchIdentifier
 from ..cyclo.identify import BlindEstimate, Identifier
 from ..cyclo.schemes import FractionalSampling, Modulation, Repetition, Scheme
-from ..cyclo.symbol_rate import FEWEST_SAMPLES, LEAST_SPS, Family, find_candidates
+from ..cyclo.symbol_rate import FEWEST_SAMPLES, LEAST_SPS, Family, RateFinder
 from ..tune.tuner import Tuner
 from . import options
 from .blind_output import add_guess, plot
@@ -59,8 +59,8 @@ def run(args: argparse.Namespace) -> Summary:
     job = Run(args, source)
     head = source.peek(SEARCH_SAMPLES)[0]
     symbol_rate, carrier = args.symbol_rate, args.offset or 0
-    found, spectrum = find_candidates(head, source.is_real, args.offset and carrier / source.rate)
-    found = [each for each in found if each.family is Family.LINEAR]
+    found, spectrum = RateFinder(source.is_real, args.offset and carrier / source.rate).find(head)
+    found = [each for each in found if each.family is Family.LINEAR and not each.is_comb]
     if not isinstance(scheme, FractionalSampling):
         symbol_rate = symbol_rate or source.nominal_rate  # the samples are the channel's
     elif spectrum:

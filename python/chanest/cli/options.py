@@ -54,7 +54,9 @@ def add_range(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
 
 
-def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], default: str | None) -> None:
+def add_receiving(
+    parser: argparse.ArgumentParser, methods: Sequence[str], default: str | None
+) -> None:
     """The input, the estimator, and the outputs that all receiving subcommands have.
 
     With no default, the subcommand chooses one, and the help names the first.
@@ -69,7 +71,13 @@ def add_receiving(parser: argparse.ArgumentParser, methods: Sequence[str], defau
     add("--freq", type=hertz, help="the frequency that the radio is, or was, tuned to")
     add("--offset", type=hertz, help="the channel's centre within the recording, in Hz")
     add("--channels", type=channel_list, metavar="0,1", help="of the radio or the file, to use")
-    add("--method", type=str.lower, choices=methods, default=default, help=f"default: {default or methods[0]}")
+    add(
+        "--method",
+        type=str.lower,
+        choices=methods,
+        default=default,
+        help=f"default: {default or methods[0]}",
+    )
     add("--cir", metavar="LOG.npy", help="write each estimate to this CIR log")
     add("--plot", metavar="OUT.png", help="draw the channel (.png, .svg or .pdf)")
     add_range(parser)

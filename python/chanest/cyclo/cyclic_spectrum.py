@@ -14,18 +14,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..spectrum import power_of, running_median, shift, vertex
+from ..spectrum import power_of, running_median, vertex
 
 FALSE_CYCLE = 1e-3  # the chance that noise gives a line
 LAGS = 0, 2, 5  # at about four samples a symbol
 FINE_BINS = 128  # of the transform in one bin of the power spectrum, and fewer in short recordings
 FEWEST_BINS = 256
 TONE = 12  # times the spectrum around it; noise exceeds that in one bin of 160,000
-BAND_DEPTHS = 30, 5  # under the peak, where a band ends: the second parts it from sloping noise
-NOTCH = 0.6  # of the wider band beside it: a narrower gap is multipath's, and no edge
+# Ways to find a band: how far under the peak it ends, and the widest gap within it, as a share of
+# the part beside the gap. The first bridges multipath's notches, the second parts a signal from
+# sloping noise, and the third from its neighbours.
+BAND_RULES = (30, 0.6), (5, 0.6), (8, 0.02)
+SAME_SPECTRUM = 4  # standard deviations of one bin, before the median across five
 SKIRT = 0.35  # of a band's width, taken in on each side for the roll-off
 WHITENING_RANGE = 30  # under the peak, below which the spectrum is not raised further
 POWER_SHARE = 0.8  # within `width`: then 0.8 to 1 symbol rate for any roll-off, without echoes
+COHERENCE_POINTS, FEWEST_COHERENT = 64, 32  # across a symbol rate; and bins in each, at least
+COHERENCE_TOP = 0.5  # of its peak, above which all points count alike
 SMEAR = 32  # bins over which a drifting carrier's line is summed
 SMEARED_LINE = 5  # over the median, which noise summed so does not reach
 
@@ -33,6 +38,7 @@ SMEARED_LINE = 5  # over the median, which noise summed so does not reach
 class Line(NamedTuple):
     frequency: float
     strength: float  # over the median around it
+    power: float
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,12 @@ class Lines:
     """Strength against frequency, on an even grid."""
 
     frequencies: np.ndarray
+    power: np.ndarray
     strength: np.ndarray
+
+    @classmethod
+    def of(cls, frequencies: np.ndarray, power: np.ndarray) -> "Lines":
+        return cls(frequencies, power, _over_surroundings(power))
 
     def strongest(self, low: float, high: float, smeared: bool = False) -> Line | None:
         """Between these frequencies, if it is no accident of the noise."""
@@ -52,13 +63,19 @@ class Lines:
         peak = first + int(part.argmax())
         if self.strength[peak] > np.log2(len(part) / FALSE_CYCLE):  # as if all lags said the same
             nudge = vertex(*np.sqrt(self.strength[peak - 1 : peak + 2]))[0]
-            frequency = np.interp(peak + nudge, [peak - 1, peak + 1], self.frequencies[[peak - 1, peak + 1]])
-            return Line(float(frequency), float(self.strength[peak]))
+            frequency = np.interp(
+                peak + nudge, [peak - 1, peak + 1], self.frequencies[[peak - 1, peak + 1]]
+            )
+            return Line(float(frequency), float(self.strength[peak]), float(self.power[peak]))
         if smeared and len(part) > SMEAR:
             sums = np.cumsum(part, dtype=float)
             means = (sums[SMEAR:] - sums[:-SMEAR]) / SMEAR
             if means.max() > SMEARED_LINE:
-                return Line(float(self.frequencies[first + means.argmax() + SMEAR // 2]), float(means.max()))
+                low = first + int(means.argmax())
+                power = self.power[low : low + SMEAR].mean()
+                return Line(
+                    float(self.frequencies[low + SMEAR // 2]), float(means.max()), float(power)
+                )
         return None
 
 
@@ -68,7 +85,11 @@ class PowerSpectrum:
     def __init__(self, samples: np.ndarray, is_real: bool) -> None:
         fine = int(np.clip(len(samples) // FEWEST_BINS, 4, FINE_BINS))
         self.size = fine * fft.next_fast_len(-(-len(samples) // fine))
-        self.bins = fft.fftshift(fft.fft(samples - samples.mean(), self.size))
+        samples = samples - samples.mean()
+        ramp = np.sin(np.linspace(0, np.pi / 2, len(samples) // 32, dtype="f")) ** 2
+        samples[: len(ramp)] *= ramp  # or a strong tone would leak all over the band
+        samples[-len(ramp) :] *= ramp[::-1]
+        self.bins = fft.fftshift(fft.fft(samples, self.size))
         if is_real:  # keep the upper sideband
             self.bins[: self.size // 2] = 0
         self._fine, self._is_real, power = fine, is_real, power_of(self.bins)
@@ -89,17 +110,22 @@ class PowerSpectrum:
         if near is not None:
             place = (near + 0.5) * count
             peak = self.power[max(int(place) - count // 64, 0) : int(place) + count // 64 + 1].max()
-        for depth in BAND_DEPTHS:
-            runs = _bridged(self.power > max(clear, peak / depth))
+        for depth, notch in BAND_RULES:
+            runs = _bridged(self.power > max(clear, peak / depth), notch)
             if not runs:
                 break
             if near is None:
                 band = max(runs, key=lambda run: np.sum(self.power[run] - self._floor))
             else:
                 band = min(runs, key=lambda run: max(run.start - place, place - run.stop))
-            if not found or band.stop - band.start < 0.8 * (found[0].stop - found[0].start):
+            if not found or band.stop - band.start < 0.8 * (found[-1].stop - found[-1].start):
                 found.append(band)
-        return found
+        return found if near is None else found[::-1]
+
+    def resembles(self, other: np.ndarray) -> bool:
+        """Whether another window's `power` differs only by its scale and its scatter."""
+        ours, theirs = (each / each.mean() + 1e-4 for each in (self.power, other))
+        return bool(np.abs(np.log(ours / theirs)).max() < SAME_SPECTRUM / np.sqrt(self._fine))
 
     def band_around(self, centre: float, width: float) -> slice:
         count = len(self.power)
@@ -108,6 +134,22 @@ class PowerSpectrum:
 
     def signal_power(self, band: slice) -> np.ndarray:
         return np.maximum(self.power[band] - self._floor, 1e-3 * self.power[band].max())
+
+    def carrier(self, cycle: float, near: float) -> float:
+        """The centre of the coherence of X(f + α/2) with X(f - α/2), which echoes hardly tilt."""
+        apart = round(cycle * self.size)
+        width = int(np.clip(apart // COHERENCE_POINTS, FEWEST_COHERENT, apart // 4 + 1))
+        for _ in range(2):
+            first = round((near + 0.5) * self.size) - apart
+            places = first + np.arange(apart // width * width).reshape(-1, width)
+            lower, upper = (np.take(self.bins, places + each, mode="wrap") for each in (0, apart))
+            powers = [power_of(each).sum(axis=1, dtype=float) for each in (upper, lower)]
+            powers = [each + 1e-3 * each.max() + 1e-30 for each in powers]  # not what is empty
+            coherence = power_of((upper * lower.conj()).sum(axis=1)) / (powers[0] * powers[1])
+            weights = np.clip(coherence - 5 / width, 0, COHERENCE_TOP * coherence.max())
+            if weights.any():
+                near = (places.mean(axis=1) @ weights / weights.sum() + apart / 2) / self.size - 0.5
+        return float(near)
 
     def tone_share(self, frequency: float, within: float, band: slice) -> float:
         """The power of the tones near this frequency, over the band's."""
@@ -133,50 +175,36 @@ class CyclicSpectrum:
         taken = spectrum.bins[wide.start * fine : wide.stop * fine]
         taken = taken * np.repeat(weights / weights.max(), fine).astype("f")
         self.reach = len(taken) / spectrum.size  # no cycle lies beyond
-        self._middle = (wide.start * fine + len(taken) // 2 - spectrum.size // 2) / spectrum.size
+        middle = (wide.start * fine + len(taken) // 2 - spectrum.size // 2) / spectrum.size
         size = fft.next_fast_len(2 * len(taken))  # room for the products
-        self._step = spectrum.size / size
+        step = spectrum.size / size
         narrow = fft.ifft(np.roll(np.pad(taken, (0, size - len(taken))), -(len(taken) // 2)))
-        self._narrow = narrow / np.float32(np.sqrt(power_of(narrow).mean()) + 1e-30)
+        narrow /= np.float32(np.sqrt(power_of(narrow).mean()) + 1e-30)
 
-        plain, conjugate = self._strength(True), self._strength(False)
+        plain, conjugate = _cycle_power(narrow, True), _cycle_power(narrow, False)
         half = len(plain) // 2
-        frequencies = np.arange(-half, half) / (2 * half * self._step)
+        frequencies = np.arange(-half, half) / (2 * half * step)
         plain = plain[:half] + np.roll(plain[::-1], 1)[:half]
-        self.cycles = Lines(frequencies[half:], _over_surroundings(plain))
-        conjugate = _over_surroundings(fft.fftshift(conjugate))
-        self.conjugate = Lines(self._middle + frequencies / 2, conjugate)
-
-    def carrier(self, cycle: float) -> float:
-        """The centre of the spectral correlation X(f + α/2) X*(f - α/2), which no echo tilts far."""
-        upper, lower = (
-            fft.fftshift(fft.fft(shift(self._narrow, sign * cycle * self._step / 2)))
-            for sign in (-1, 1)
-        )
-        points = 64
-        products = (upper * lower.conj())[: len(upper) // points * points].reshape(points, -1)
-        coherent = power_of(products.sum(axis=1)) - 3 * power_of(products).sum(axis=1)
-        if coherent.max() <= 0:
-            return self.centre
-        weights = np.sqrt(np.maximum(coherent, 0))
-        place = (np.arange(points) + 0.5) @ weights / weights.sum() * products.shape[1]
-        return float(self._middle + (place - len(upper) // 2) / len(upper) / self._step)
-
-    def _strength(self, conjugated: bool) -> np.ndarray:
-        x = self._narrow
-        other, strength = x.conj() if conjugated else x, np.zeros(2 * len(x), "f")
-        for lag in LAGS:
-            product = x[lag:] * other[: len(x) - lag]
-            strength += power_of(fft.fft(product - conjugated * product.mean(), len(strength)))
-        return strength
+        self.cycles = Lines.of(frequencies[half:], plain)
+        self.conjugate = Lines.of(middle + frequencies / 2, fft.fftshift(conjugate))
 
 
-def _bridged(is_above: np.ndarray) -> list[slice]:
+def _cycle_power(x: np.ndarray, conjugated: bool) -> np.ndarray:
+    other, power = x.conj() if conjugated else x, np.zeros(2 * len(x), "f")
+    for lag in LAGS:
+        product = x[lag:] * other[: len(x) - lag]
+        power += power_of(fft.fft(product - conjugated * product.mean(), len(power)))
+    return power
+
+
+def _bridged(is_above: np.ndarray, notch: float) -> list[slice]:
     """The runs, joined across narrow gaps."""
     edges = np.flatnonzero(np.diff(is_above, prepend=False, append=False)).tolist()
     runs: list[slice] = []
     for start, stop in zip(edges[::2], edges[1::2]):
-        while runs and start - runs[-1].stop < NOTCH * max(stop - start, runs[-1].stop - runs[-1].start):
+        while runs and start - runs[-1].stop < notch * max(
+            stop - start, runs[-1].stop - runs[-1].start
+        ):
             start = runs.pop().start
         runs.append(slice(start, stop))
     return runs

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .cyclic_spectrum import CyclicSpectrum, Line, Lines, PowerSpectrum
 
 FEWEST_SAMPLES = 1024
+MOST_SKIPS = 16  # windows; a signal could take another's place with the same spectrum
 LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
 LEAST_RATE = 0.6  # of the band's width; below it, a line is a frame's and no symbol's
 MOST_HARMONIC = 8
@@ -34,37 +35,61 @@ class Family(Enum):
     STAGGERED = "staggered"
     GMSK = "gmsk"
     VSB = "vsb"
-    COMB = "comb"
 
 
 @dataclass(frozen=True)
 class Candidate:
     family: Family
-    symbol_rate: float  # of a comb, only its strongest line
+    symbol_rate: float
     carrier: float
     strength: float  # of the line that shows it
     spectrum: "CyclicSpectrum" = field(repr=False, compare=False)
+    is_comb: bool = False  # other lines rival it, so only a lock can show it to be a symbol rate
 
 
-def find_candidates(
-    samples: np.ndarray,
-    is_real: bool = False,
-    offset: float | None = None,
-    symbol_rate: float | None = None,
+class RateFinder:
+    """Looks for cycles in window after window, but not again where the spectrum is as it was.
+
+    Args:
+        offset: to take the band nearest to it, and not the strongest.
+        symbol_rate: if it is known.
+    """
+
+    def __init__(
+        self, is_real: bool, offset: float | None, symbol_rate: float | None = None
+    ) -> None:
+        self._is_real, self._given = is_real, (offset, symbol_rate)
+        self._barren: dict[int, tuple[np.ndarray, int]] = {}  # by length: a spectrum, and its uses
+
+    def find(self, samples: np.ndarray) -> tuple[list[Candidate], "CyclicSpectrum | None"]:
+        """What the signal may be, the likeliest first; and the cyclic spectrum, if one was made."""
+        from .cyclic_spectrum import PowerSpectrum  # it loads SciPy
+
+        if len(samples) < FEWEST_SAMPLES or not (peak := np.abs(samples - samples[0]).max()):
+            return [], None
+        power = PowerSpectrum((samples / peak).astype("F", copy=False), self._is_real)
+        before, uses = self._barren.pop(len(samples), (None, MOST_SKIPS))
+        if before is not None and uses < MOST_SKIPS and power.resembles(before):
+            self._barren[len(samples)] = before, uses + 1
+            return [], None
+        found, spectrum = _candidates(power, *self._given)
+        if not found and len(samples).bit_count() == 1:  # other lengths do not come again
+            self._barren[len(samples)] = power.power, 0
+        return found, spectrum
+
+
+def _candidates(
+    power: "PowerSpectrum", offset: float | None, symbol_rate: float | None
 ) -> tuple[list[Candidate], "CyclicSpectrum | None"]:
-    """What the signal may be, the likeliest first; and the cyclic spectrum, if there is a band."""
-    from .cyclic_spectrum import CyclicSpectrum, PowerSpectrum  # they load SciPy
+    from .cyclic_spectrum import CyclicSpectrum
 
-    if len(samples) < FEWEST_SAMPLES or not (peak := np.abs(samples - samples[0]).max()):
-        return [], None
-    power = PowerSpectrum((samples / peak).astype("F", copy=False), is_real)
     bands, first = power.bands(offset), None
     if symbol_rate and offset is not None:
         bands = [power.band_around(offset, 1.2 * symbol_rate)]
     for band in bands:
         spectrum = CyclicSpectrum(power, band)
         first = first or spectrum
-        linear = _linear(spectrum, symbol_rate)
+        linear = _linear(spectrum, power, symbol_rate)
         found = _staggered(spectrum, power, band)
         if not found or found[0].family is not Family.GMSK:  # which would lock as a rotating PSK
             found += linear
@@ -75,12 +100,16 @@ def find_candidates(
     return [], first
 
 
-def _linear(spectrum: "CyclicSpectrum", given: float | None) -> list[Candidate]:
+def _linear(
+    spectrum: "CyclicSpectrum", power: "PowerSpectrum", given: float | None
+) -> list[Candidate]:
     cycles = spectrum.cycles
     if given:
         line = cycles.strongest(0.995 * given, 1.005 * given)
-        rate, strength = line or (given, 0)
-        return [Candidate(Family.LINEAR, rate, spectrum.carrier(rate), strength, spectrum)]
+        rate, strength, _ = line or (given, 0, 0)
+        return [
+            Candidate(Family.LINEAR, rate, power.carrier(rate, spectrum.centre), strength, spectrum)
+        ]
     lowest = LEAST_RATE * spectrum.width
     if not (line := cycles.strongest(lowest, min(spectrum.reach, 1 / LEAST_SPS))):
         return []
@@ -90,8 +119,17 @@ def _linear(spectrum: "CyclicSpectrum", given: float | None) -> list[Candidate]:
             below = cycles.strongest(rate - step, rate + step)
             line = below if below and below.strength > RIVAL * line.strength else line
     rate = line.frequency
-    family = Family.COMB if _has_rival(cycles, line, rate) else Family.LINEAR
-    return [Candidate(family, rate, spectrum.carrier(rate), line.strength, spectrum)]
+    is_comb = _has_rival(cycles, line, rate)
+    return [
+        Candidate(
+            Family.LINEAR,
+            rate,
+            power.carrier(rate, spectrum.centre),
+            line.strength,
+            spectrum,
+            is_comb,
+        )
+    ]
 
 
 def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) -> list[Candidate]:
@@ -103,8 +141,6 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     own = spectrum.cycles.strongest(0.995 * apart, 1.005 * apart)
     if own and own.strength > RIVAL * strength:  # the pair comes from a preamble of PSK or QAM
         return []
-    if all(_has_rival(spectrum.conjugate, each, apart / 2) for each in pair):
-        return [Candidate(Family.COMB, apart, carrier, strength, spectrum)]
     pilots = sorted(power.tone_share(each.frequency, 0.01 * apart, band) for each in pair)
     if pilots[1] > PILOT_SHARE and pilots[0] < pilots[1] / 10:
         return [Candidate(Family.VSB, 2 * apart, carrier, strength, spectrum)]
@@ -112,13 +148,14 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
         if spectrum.width > GMSK_WIDTH * line.frequency:
             return []
         return [Candidate(Family.GMSK, 2 * apart, carrier, strength, spectrum)]
-    return [Candidate(Family.STAGGERED, apart, carrier, strength, spectrum)]
+    is_comb = all(_has_rival(spectrum.conjugate, each, apart / 2) for each in pair)
+    return [Candidate(Family.STAGGERED, apart, carrier, strength, spectrum, is_comb)]
 
 
 def _has_rival(lines: "Lines", line: "Line", scale: float) -> bool:
-    sides = (line.frequency + scale * np.array(ends) for ends in ((-0.4, -0.05), (0.05, 0.4)))
+    sides = (line.frequency + scale * np.array(ends) for ends in ((-0.4, -0.01), (0.01, 0.4)))
     rivals = (lines.strongest(*side) for side in sides)
-    return any(each and each.strength > RIVAL * line.strength for each in rivals)
+    return any(each and each.power > RIVAL * line.power for each in rivals)
 
 
 def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":
@@ -133,4 +170,8 @@ def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":
     between = lines.strongest(middle - 0.01 * apart, middle + 0.01 * apart, smeared=True)
     if between and between.strength > max(low.strength, high.strength):
         return None
-    return (low, high) if abs(middle - centre) < OFF_CENTRE * width and apart > LEAST_RATE * width else None
+    return (
+        (low, high)
+        if abs(middle - centre) < OFF_CENTRE * width and apart > LEAST_RATE * width
+        else None
+    )

@@ -11,7 +11,7 @@ It needs neither the constellation nor the carrier's phase.
 import numpy as np
 from scipy import fft, linalg
 
-from ..estimate.long_training import Correlations, branch_gram
+from ..estimate.long_training import Correlations, branch_gram, taper
 from ..spectrum import power_of
 
 # The cumulant has c = 2, or 3 for a real output. BPSK's echoes then flip sign without shrinking.
@@ -35,7 +35,9 @@ def super_exponential(
     correlations = Correlations.of(branches, 2 * lengths[-1]).values
     size = fft.next_fast_len(count + lengths[-1])
     spectra = fft.fft(branches, size)
-    conjugates, modulus = spectra.conj(), REAL_MODULUS if is_real else COMPLEX_MODULUS
+    window = taper(count)
+    conjugates = fft.fft(branches * window, size).conj()
+    modulus = REAL_MODULUS if is_real else COMPLEX_MODULUS
     output, padded = start / np.sqrt(power_of(start).mean()), np.zeros_like(spectra)
     for longest in lengths:
         rows, lags, gram = branch_gram(correlations, longest, LOADING)
@@ -46,7 +48,7 @@ def super_exponential(
             if abs(before - kurtosis) < SETTLED:
                 break
             cumulant = output * (modulus - np.minimum(power, 2 * modulus))  # impulses are clipped
-            target = fft.ifft(fft.fft(cumulant, size) * conjugates)[rows, lags]
+            target = fft.ifft(fft.fft(cumulant * window, size) * conjugates)[rows, lags]
             padded[rows, lags] = linalg.cho_solve(factor, target, check_finite=False)
             output = fft.ifft((fft.fft(padded) * spectra).sum(axis=0))[:count]
             scale = np.float32(power_of(output).mean() ** -0.5)

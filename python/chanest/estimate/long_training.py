@@ -18,7 +18,13 @@ import numpy as np
 from scipy import fft, linalg
 
 TAPER = 256  # symbols at each end; the error that the ends leave is then 70 dB down
+GOOD_ENOUGH = 1.005  # times the least error, for a shorter equaliser to be taken
 LOADING = 1e-7  # of the diagonal: the rounding of single precision
+
+
+def taper(length: int) -> np.ndarray:
+    ramp = np.sin(np.linspace(0, np.pi / 2, min(TAPER, length // 8) + 2, dtype="f")[1:-1])
+    return np.r_[ramp, np.ones(length - 2 * len(ramp), "f"), ramp[::-1]]
 
 
 @dataclass(frozen=True)
@@ -30,15 +36,16 @@ class Correlations:
 
     @classmethod
     def of(cls, rows: np.ndarray, reach: int) -> "Correlations":
-        length = rows.shape[1]
-        ramp = np.sin(np.linspace(0, np.pi / 2, min(TAPER, length // 8) + 2, dtype="f")[1:-1])
-        window = np.r_[ramp, np.ones(length - 2 * len(ramp), "f"), ramp[::-1]]
-        spectra = fft.fft(rows * window, fft.next_fast_len(max(length, reach + 1) + reach))
-        values = np.empty((len(rows), len(rows), 2 * reach + 1), complex)
-        for a, b in zip(*np.triu_indices(len(rows))):
-            values[a, b] = fft.ifft(spectra[a] * spectra[b].conj())[np.arange(-reach, reach + 1)]
-            values[b, a] = values[a, b, ::-1].conj()
-        return cls(values, float(window @ window))
+        window, size = taper(rows.shape[1]), fft.next_fast_len(reach + 1)
+        blocks = np.zeros((len(rows), -(-len(window) // size) + 1, size), np.complex64)
+        blocks.reshape(len(rows), -1)[:, : len(window)] = rows * window
+        # Each block is correlated with itself and the next. Many short transforms are the faster.
+        spectra = fft.fft(blocks, 2 * size)
+        pairs = spectra[:, :-1] + spectra[:, 1:] * np.resize(np.float32([1, -1]), 2 * size)
+        products = np.einsum("anf,bnf->abf", pairs, spectra[:, :-1].conj())
+        later = fft.ifft(products.astype(complex))[..., : reach + 1]
+        earlier = later.transpose(1, 0, 2)[..., :0:-1].conj()
+        return cls(np.concatenate([earlier, later], axis=-1), float(window @ window))
 
     def plus(self, other: "Correlations", memory: float = np.inf) -> "Correlations":
         """With no more than `memory` symbols' worth of these."""
@@ -55,6 +62,11 @@ class Correlations:
     @property
     def reach(self) -> int:
         return self.values.shape[2] // 2
+
+    @property
+    def power(self) -> float:
+        """A sample's, the mean over the branches."""
+        return float(self.values[:-1, :-1, self.reach].diagonal().real.mean() / self.count)
 
     def symbol_colour(self, lags: int) -> np.ndarray:
         """The symbols' normalised autocorrelation, from lag 0."""
@@ -86,9 +98,9 @@ class Correlations:
         return float(max(left / gain.sum() / self.count, LOADING * gain.mean()))
 
     def equalizer(self, longest: int, loading: float) -> np.ndarray:
-        """Unbiased MMSE taps, branches by lags -`longest` to `longest`.
+        """Unbiased MMSE taps, branches by lags -K to K.
 
-        Only as many are used as lower Akaike's final prediction error. With the lags in order of
+        K is `longest` at most, and as many as lower Akaike's final prediction error. With the lags in order of
         size, one Cholesky factor gives the error of every shorter equaliser too.
         """
         branches, lags, gram = branch_gram(self.values[:-1, :-1], longest, loading)
@@ -100,12 +112,13 @@ class Correlations:
         predicted = (energy - explained) * (self.count + used) / np.maximum(self.count - used, 1)
         stride = 2 * (len(self.values) - 1)
         ends = used[stride // 2 - 1 :: stride]
-        size = ends[predicted[ends - 1].argmin()]
+        size = ends[np.argmax(predicted[ends - 1] <= predicted[ends - 1].min() * GOOD_ENOUGH)]
         solved = linalg.solve_triangular(
             factor[:size, :size], gains[:size], lower=True, trans="C", check_finite=False
         )
-        taps = np.zeros((len(self.values) - 1, 2 * longest + 1), np.complex64)
-        taps[branches[:size], longest + lags[:size]] = solved * energy / explained[size - 1]
+        reach = abs(lags[size - 1])
+        taps = np.zeros((len(self.values) - 1, 2 * reach + 1), np.complex64)
+        taps[branches[:size], reach + lags[:size]] = solved * energy / explained[size - 1]
         return taps
 
 

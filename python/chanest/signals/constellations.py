@@ -1,6 +1,7 @@
 """The linear modulations that the blind receiver knows. Their symbols have unit mean power."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +13,22 @@ class Constellation:
     symmetry: int  # the rotations that leave it as it is
     is_staggered: bool = False  # I and Q take turns, so it is decided as real half-symbols
 
-    @property
+    @cached_property
     def points(self) -> np.ndarray:
         if self.levels == (0, 0):
             return np.exp(0.25j * np.pi * np.arange(8))
         i, q = (np.arange(1 - count, count, 2) for count in self.levels)
         grid = (i[:, None] + 1j * q).ravel()
         return grid / np.sqrt(np.mean(np.abs(grid) ** 2))
+
+    @cached_property
+    def distance(self) -> float:
+        """Between neighbouring points."""
+        return float(np.abs(self.points[1] - self.points[0]))
+
+    @property
+    def is_qam(self) -> bool:
+        return self.levels[0] > 2
 
     @property
     def is_binary(self) -> bool:

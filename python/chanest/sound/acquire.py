@@ -6,10 +6,10 @@ from itertools import compress
 import numpy as np
 
 from ..spectrum import finite_samples, power_of
+from ..tune.history import History
 from .batch import Places
 from .carrier import RIVAL, SIGNIFICANT, Carrier, resolve_carrier, strongest_line
 from .folding import Fold
-from ..tune.history import History
 from .matcher import Matcher
 from .meter import Meter
 from .plan import Plan

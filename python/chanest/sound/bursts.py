@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..spectrum import power_of
-from .batch import Batch, Places
 from ..tune.history import History
+from .batch import Batch, Places
 from .matcher import USUAL_CLOCK, Matcher
 from .meter import Meter
 from .timing import DelayReference

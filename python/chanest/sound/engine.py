@@ -8,6 +8,7 @@ import numpy as np
 
 from ..chanest_python import MAX_TAPS
 from ..estimate.model import MAX_MATRIX
+from ..tune.history import History
 from ..tune.tuner import Tuner
 from .acquire import Acquisition
 from .average import Averager, as_records
@@ -15,7 +16,6 @@ from .batch import Batch, Places
 from .bursts import measure_bursts
 from .decimation import likelier_sps
 from .folding import Fold, fold
-from ..tune.history import History
 from .matcher import Matcher
 from .meter import Meter
 from .plan import Plan

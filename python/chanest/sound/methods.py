@@ -12,8 +12,8 @@ from ..estimate.amid_data import AmidDataEstimator
 from ..estimate.blue import IterativeBlue, threshold
 from ..estimate.polyphase import join_phases, split_phases
 from ..spectrum import finite_samples, power_of
-from .batch import Batch, Places
 from ..tune.history import History
+from .batch import Batch, Places
 from .plan import Plan
 
 ITERATIONS = 3

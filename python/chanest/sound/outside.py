@@ -8,8 +8,8 @@ from scipy import fft
 from ..estimate.amid_data import AmidDataEstimator
 from ..estimate.circular import CircularEstimator
 from ..spectrum import finite_samples, power_of
-from .batch import Places
 from ..tune.history import History
+from .batch import Places
 from .plan import Plan
 from .search import SPACING
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from ..spectrum import phasor, power_of
+from ..tune.history import History
 from .batch import Batch, Places
 from .bursts import ECHO_PULL
 from .carrier import SIGNIFICANT, SNAP, strongest_line
-from ..tune.history import History
 from .matcher import USUAL_CLOCK, Matcher
 from .meter import AUDITED, Meter
 from .timing import Clock, DelayReference

@@ -38,7 +38,14 @@ def plot_blind(
         if symbols is not None:
             axes["symbols"].plot(symbols.real, symbols.imag, ".", ms=2, alpha=0.5)
             limits = -1.6, 1.6
-            axes["symbols"].set(title="Equalised symbols", xlabel="I", ylabel="Q", xlim=limits, ylim=limits, aspect=1)
+            axes["symbols"].set(
+                title="Equalised symbols",
+                xlabel="I",
+                ylabel="Q",
+                xlim=limits,
+                ylim=limits,
+                aspect=1,
+            )
     if channel:
         channel.draw_impulse_response(axes["response"])
         channel.draw_frequency_response(axes["frequency"])

@@ -28,6 +28,8 @@ private:
  * With y = z exp(-g - jθ), its decision d and e = y - d, each symbol makes
  *
  *     ω += ωn² Im(e y*),    θ += ω + 2ζ ωn Im(e y*),    g += ωn Re(e d*) / 2.
+ *
+ * Below an ωn of 0.02, the errors of 8 symbols are applied together.
  */
 struct CHANEST_API decision_loop {
     symbol_slicer slicer;
