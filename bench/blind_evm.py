@@ -1,4 +1,4 @@
-"""`chanest blind` beside GNU Radio's CMA chain: EVM and CPU time. Arguments: any real recordings."""
+"""`chanest blind` beside GNU Radio's CMA chain: EVM and CPU time. Arguments: real recordings."""
 
 import itertools
 import sys

@@ -22,6 +22,7 @@
       - chanest_atsc_rx
       - chanest_atsc_demodulator
       - chanest_gsm_receiver
+      - chanest_blind_receiver
   - Haar:
       - chanest_haar
       - chanest_inverse_haar

@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio import chanest
 from gnuradio.chanest.signals import constellations
 from scipy import fft, optimize
-from signals import decibels, noise
+from signals import decibels, error_ratio, noise
 
 RATE = 1e6
 POINTS = {each.name: each.points for each in constellations.UNSTAGGERED}
@@ -103,12 +103,7 @@ def _evm_db(received, sent):
     match = fft.ifft(fft.fft(sent) * fft.fft(received, len(sent)).conj())
     true = np.roll(sent, -np.abs(match).argmax())[: len(received)]
     received = received[: len(true)].astype(complex)
-    return decibels(
-        1
-        - abs(np.vdot(true, received)) ** 2
-        / np.vdot(true, true).real
-        / np.vdot(received, received).real
-    )
+    return decibels(error_ratio(received * np.vdot(true, true) / np.vdot(true, received), true))
 
 
 def random_link(seed, count=50_000):

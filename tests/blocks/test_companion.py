@@ -111,6 +111,7 @@ def test_every_example_compiles(compiled):
         ("gsm_estimators", "gsm-delta"),
         ("sounding_simulated", "sounding"),
         ("blind_identification", "blind"),
+        ("blind_qpsk", "qpsk"),
     ],
 )
 def test_examples_that_need_no_radio_run(compiled, home, tmp_path, name, log):

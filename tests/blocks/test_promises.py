@@ -14,6 +14,7 @@ from gnuradio.chanest.messages import CirConsumer
 from gnuradio.chanest.simulate.blind_paper import MODULATION_CHANNELS
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from modulated import Link
 from signals import blind_signal, error_ratio, framed, noise
 
 PN = chanest.m_sequence(127)
@@ -37,6 +38,8 @@ def signal(kind):
             [],
             1,
         )
+    if kind == "qpsk":
+        return Link(count=12_288, sps=2.5).samples(), [], 1e6
     stream, starts = framed(rng, PN, 20)
     received = np.convolve(stream, [1, 0.4j])[:8192] + noise(rng, 8192, 0.01)
     return received, [flow.tag(start, "start") for start in starts], 1
@@ -48,6 +51,7 @@ ESTIMATORS = {
     "blue": ("trained", lambda: chanest.channel_estimator(PN, 2, 5, "blue", tag="start")),
     "sounder": ("trained", lambda: chanest.channel_sounder(PN, 1e6)),
     "blind": ("blind", lambda: chanest.blind_identifier(4, chanest.Modulation(), interval=12_800)),
+    "blind receiver": ("qpsk", lambda: chanest.blind_receiver(1e6, interval=2048)),
     "gsm": ("gsm", lambda: chanest.gsm_receiver(5e5)),
     "atsc": ("atsc", lambda: chanest.atsc_rx(6.25e6)),
 }
@@ -188,6 +192,7 @@ def test_a_slow_consumer_loses_nothing_on_a_file_and_counts_drops_on_a_radio(liv
         (lambda: chanest.delta_correlator_sink(PN, 0), "sample_rate"),
         (lambda: chanest.channel_estimator(PN, 1, 1, sps=0), "sps"),
         (lambda: chanest.channel_sounder("dab", 1e6), "sample rate"),
+        (lambda: chanest.blind_receiver(1e6, symbol_rate=1e6), "symbol_rate"),
         (lambda: chanest.sounding_source(PN, amplitude=0), "amplitude"),
         (lambda: chanest.cyclic_demodulator(0.1, 1), "gamma"),
         (lambda: chanest.cyclic_correlator([0.1], 2, averaging=0), "averaging"),

@@ -94,6 +94,8 @@ def test_off_centre_and_clipped(files, tmp_path):
         ("sound sound.cf32 --rate 1M --training pn511 --postcursors 999999999", "from 0 to 2047"),
         ("sound sound.cf32 --rate 1M --training pn511 --delta -1", "delta must be"),
         ("blind sound.cf32 --rate 1M --scheme magic", "--scheme must be"),
+        ("blind sound.cf32 --rate 1M --method decisions --degree 4", "--degree is for the"),
+        ("blind sound.cf32 --rate 1M --method refined -o out.cf32", "-o needs --method"),
         ("blind sound.cf32 --rate 1M --degree 9999", "from 0 to 64"),
     ],
 )

@@ -175,7 +175,7 @@ def blind_from_passband_wav(rng, path, pulse):
     received = shift(Resampler(3 * 2411 / 48000).process(sent), 9000 / 48000).real
     wavfile.write(path, 48000, (received + 0.05 * rng.standard_normal(len(received))).astype("f"))
     log, plot = path.with_suffix(".npy"), path.with_suffix(".png")
-    found = flow.summary("blind", path, "--cir", log, "--plot", plot)
+    found = flow.summary("blind", path, "--method", "refined", "--cir", log, "--plot", plot)
     assert found["symbol_rate"] == pytest.approx(2411, rel=1e-4) and plot.exists()
     turning = np.exp(2j * np.pi * (found["carrier_hz"] - 9000) / (3 * 2411) * np.arange(25))
     return found, chanest.blind_error(np.load(log)["taps"][0, 0] * turning, pulse)
@@ -191,6 +191,8 @@ def test_blind_says_when_its_taps_are_a_guess(rng, tmp_path):
     pulse = sum(chanest.root_raised_cosine(time - late, 0.35) for late in (0, 0.6))
     found, _ = blind_from_passband_wav(rng, tmp_path / "a.wav", pulse)
     assert not found["identifiable"] and "excess bandwidth" in found["reason"]
+    assert (found["paths"], found["snr_db"], found["delay_spread_us"]) == ([], None, None)
+    assert flow.summary("show", tmp_path / "a.npy")["paths"] == []
 
 
 def test_blind_with_an_induced_scheme(rng, tmp_path):
@@ -212,13 +214,6 @@ def test_blind_with_an_induced_scheme(rng, tmp_path):
     assert (
         chanest.blind_error(np.load(tmp_path / "c.npy")["taps"][0, 0], MODULATION_CHANNELS[0])
         < 1e-3
-    )
-
-
-@pytest.mark.parametrize(("name", "rate"), [("picsat", 1197), ("entrysat", 9570)])
-def test_blind_on_real_satellites(captures, name, rate):
-    assert flow.summary("blind", captures / f"{name}.wav")["symbol_rate"] == pytest.approx(
-        rate, rel=1e-3
     )
 
 

@@ -16,6 +16,7 @@ KINDS = "rrc", "rc"
 BAND = 0.9  # symbol rates on each side, to which the taps are taken to be true
 MOST_PATHS = 10
 FEW_PATHS = 3  # with which one kind that fits is taken, and the other is not tried
+TONE_BINS = 3  # the worst of the residual, which are left out: a tone spoils that many
 CLOSEST = 0.3  # symbols: closer paths could make up any pulse
 WORTHWHILE = 25  # times one tap's variance, which a further path must explain
 # With no edge of the band in sight, close paths can make a raised cosine into any other pulse.
@@ -85,7 +86,12 @@ class _Model:
                 break
             values, residual = trial, left
         pulse = Pulse(self._kind, round(float(values[0]), 4))
-        return _Fit(pulse, values[1:], self._solved(values)[1], float(power_of(residual).sum()))
+        return _Fit(
+            pulse,
+            values[1:],
+            self._solved(values)[1],
+            float(np.sort(power_of(residual))[:-TONE_BINS].sum()),
+        )
 
     def _shape(self, rolloff: float) -> np.ndarray:
         return Pulse(self._kind, rolloff).spectrum(self._frequencies)

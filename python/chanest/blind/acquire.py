@@ -14,13 +14,14 @@ from scipy import fft
 
 from ..equalize.super_exponential import super_exponential
 from ..estimate.long_training import Correlations
-from ..signals.constellations import OQPSK, QPSK, UNSTAGGERED, Constellation
+from ..signals.constellations import OQPSK, UNSTAGGERED, Constellation
 from ..spectrum import energy_of, power_of, quick_phasor
 from .branches import LONGEST_LAG, USUAL_LAG, Branches
 from .cycle_phase import refined_clock, refined_staggered, without_wander
 from .front_end import FrontEnd, Tuning
 from .measure import Channel, lateness
 from .segment import LOOP_BANDWIDTHS, Lock, Segment, best_bandwidth, retrained
+from .verify import is_real_lock
 
 # Kurtosis over a Gaussian's. 64-QAM has 0.69, and through five equal paths 0.94.
 NOISE_KURTOSIS = 0.96  # of the samples, from which a stretch with no clock is a pause
@@ -33,10 +34,6 @@ CARRIER_SYMBOLS = 256, 1024  # for the M-th power: the first for PSK that drifts
 WIDEST_OFFSET = 1 / 16  # cycles a symbol; at twice that, π/4-QPSK would pass for QPSK
 MOST_PASSES = 12
 SETTLED = 0.99  # of the error before a pass
-# The most autocorrelation that decisions may have. A signal plus its echo can look like a larger
-# constellation: BPSK like QPSK at 0.5, π/2-BPSK like 8-PSK at 0.35, QPSK like 16-QAM at 0.4.
-MOST_QPSK_COLOUR, MOST_COLOUR = 0.45, 0.3
-LEAST_RANK = 0.02  # the decisions' spectrum at its lowest, over its mean
 
 
 def acquire(
@@ -151,10 +148,7 @@ def _refined(
         if decided.measured > SETTLED * before:
             break
     carrier = (lock.at.frequency - centre) * lock.at.period + segment.taken_out(whole)[0]
-    if (
-        not (decided.is_open() and _is_white(correlations, lock))
-        or abs(carrier) > 1.2 * WIDEST_OFFSET
-    ):
+    if not is_real_lock(lock, decided, correlations) or abs(carrier) > 1.2 * WIDEST_OFFSET:
         return None
     head = slice(0, min(segment.count, int(4 / bandwidth)))
     lock = replace(lock, at=segment.tuning_at(lock.at, 0, head), variance=decided.variance)
@@ -169,16 +163,6 @@ def _refined(
         if again and again[0].variance < lock.variance:
             return again
     return _centred(lock, correlations)
-
-
-def _is_white(correlations: Correlations, lock: Lock) -> bool:
-    """Binary symbols cannot be another signal filtered, so they need only be rich enough."""
-    colour = correlations.symbol_colour(len(lock.branches.delays))
-    tapered = colour * np.linspace(1, 0, len(colour), endpoint=False)
-    lowest = (2 * fft.fft(tapered, 4 * len(colour)).real - 1).min()
-    kind = lock.constellation
-    most = 1 if kind.is_binary else MOST_QPSK_COLOUR if kind is QPSK else MOST_COLOUR
-    return bool(lowest > LEAST_RANK and np.abs(colour[1:]).max() < most)
 
 
 def _centred(lock: Lock, correlations: Correlations) -> tuple[Lock, Correlations]:

@@ -15,6 +15,7 @@ from .front_end import MARGIN, Tuning
 
 EDGE_WIDTH = 0.25  # symbol rates on each side of an edge, where Hann's window over it ends
 BLOCK = 32  # symbols that are summed, so that a clock up to 1.5% off can be found
+SHORT_BLOCK = 4  # for OQPSK's lines, which each burst's own carrier moves
 CLEAR_LINE = 18  # over the median: noise gives that once in 500 stretches
 PHASE_SNR = 100  # to which OQPSK's phase is smoothed; it is then good to 0.04 radians
 
@@ -27,15 +28,19 @@ def refined_clock(samples: np.ndarray, at: Tuning) -> Tuning | None:
 
 
 def refined_staggered(samples: np.ndarray, at: Tuning) -> Tuning | None:
+    """From each edge's own line; or from their product, which a drifting carrier leaves clear."""
+    sums = (_block_sums(each, each, SHORT_BLOCK) for each in _edges(samples))
+    (high, high_height), (low, low_height) = map(_line, sums)
     upper, lower = _conjugate_phasors(samples)
-    (high, high_height), (low, low_height) = _line(upper), _line(lower)
-    apart, height = _line(upper * lower.conj())  # which a drifting carrier leaves as it is
-    if min(high_height, low_height) > max(height, CLEAR_LINE):
-        apart = high - low
-    elif height < CLEAR_LINE:
-        return None
-    frequency = at.frequency + (high + low) / (4 * BLOCK * at.period)
-    return replace(at, period=at.period / (1 + apart / (2 * BLOCK)), frequency=frequency)
+    apart, height = _line(upper * lower.conj())
+    clock, carrier = (high - low) / (2 * SHORT_BLOCK), (high + low) / (4 * SHORT_BLOCK)
+    if min(high_height, low_height) < CLEAR_LINE:
+        if height < CLEAR_LINE:
+            return None
+        clock, carrier = apart / (2 * BLOCK), 0
+    elif height > CLEAR_LINE:
+        clock = (apart + round(2 * BLOCK * clock - apart)) / (2 * BLOCK)
+    return replace(at, period=at.period / (1 + clock), frequency=at.frequency + carrier / at.period)
 
 
 def without_wander(samples: np.ndarray) -> np.ndarray:
@@ -63,11 +68,11 @@ def _edges(samples: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def _block_sums(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _block_sums(one: np.ndarray, other: np.ndarray, block: int = BLOCK) -> np.ndarray:
     """Lags by blocks. An echo may cancel the cycle at one lag."""
-    count = len(one) // BLOCK * BLOCK
+    count = len(one) // block * block
     products = ((np.roll(one, lag) * other)[:count] for lag in (-2, 0, 2))
-    return np.array([each.reshape(-1, BLOCK).sum(axis=1) for each in products])
+    return np.array([each.reshape(-1, block).sum(axis=1) for each in products])
 
 
 def _conjugate_phasors(samples: np.ndarray) -> list[np.ndarray]:
@@ -78,7 +83,7 @@ def _conjugate_phasors(samples: np.ndarray) -> list[np.ndarray]:
 
 def _line(rows: np.ndarray) -> tuple[float, float]:
     """The frequency at which the rows' summed power peaks, and its height over the median."""
-    size = fft.next_fast_len(8 * rows.shape[-1])
+    size = fft.next_fast_len(4 * rows.shape[-1])
     power = power_of(fft.fft(rows, size)).reshape(-1, size).sum(axis=0)
     peak = int(power.argmax())
     place = peak + float(vertex(*np.take(power, peak + np.arange(-1, 2), mode="wrap"))[0])

@@ -21,12 +21,19 @@ class Channel(NamedTuple):
     spread: np.ndarray  # each tap's variance, for noise of variance 1
     by_branch: np.ndarray
     delays: np.ndarray  # of those, in decisions
+    unexplained: float  # a sample's power: noise, but also tones, neighbours and wrong decisions
 
     @classmethod
     def of(cls, correlations: Correlations, branches: Branches) -> "Channel":
         taps, spread = correlations.channel(branches.delays)
         spread = 2 * spread if branches.is_staggered else np.repeat(spread, 2)
-        return cls(branches.joined(taps, branches.delays[0]), spread, taps, branches.delays)
+        return cls(
+            branches.joined(taps, branches.delays[0]),
+            spread,
+            taps,
+            branches.delays,
+            correlations.unexplained(branches.delays, taps),
+        )
 
     @property
     def energy(self) -> float:
@@ -38,7 +45,7 @@ class Channel(NamedTuple):
         Wrong decisions do not bias that. Where little is left of it, the fit's residual serves.
         """
         whole, gain = (
-            power_of(sum(map(np.convolve, equalizer, self.by_branch))),
+            power_of(np.sum(list(map(np.convolve, equalizer, self.by_branch)), axis=0)),
             power_of(equalizer).sum(),
         )
         interference = whole.sum() / whole.max() - 1
@@ -50,9 +57,8 @@ class Channel(NamedTuple):
         )
 
     def variances(self, noise: float, decided: Decided) -> np.ndarray:
-        """Wrong decisions add to the noise, and those that follow it make the estimate cling."""
-        wrong = decided.error_rate * decided.constellation.distance**2 * self.energy / 2
-        return np.asarray(self.spread * (noise + wrong) / (1 - decided.feedback))
+        """Decisions that follow the noise hide some of it, and make the estimate cling."""
+        return self.spread * max(noise, self.unexplained) / (1 - decided.feedback)
 
 
 def echo_outside(

@@ -27,7 +27,8 @@ _CLOSED = (
 REASONS = {
     Family.LINEAR: _CLOSED.format("BPSK, QPSK, 8-PSK, 16-QAM or 64-QAM"),
     Family.STAGGERED: _CLOSED.format("OQPSK") + "; as MSK or VSB its rate would be twice this",
-    Family.GMSK: "the signal is GMSK or MSK, or unshaped OQPSK at half this rate, and is not equalised blindly. For GSM, use `chanest gsm`",
+    Family.GMSK: "the signal is GMSK or MSK, which is not equalised blindly. For GSM, use "
+    "`chanest gsm`",
     Family.VSB: "the signal is VSB, which is not equalised blindly. For ATSC, use `chanest atsc`",
 }
 COMB = (
@@ -129,9 +130,9 @@ class BlindReceiver:
             values["symbol_rate"] = found.symbol_rate * self.sample_rate
             values["carrier_hz"] = found.carrier * self.sample_rate
             if found.family is Family.LINEAR:
-                error = ROUGH_CARRIER * values["symbol_rate"]
+                hertz = float(f"{ROUGH_CARRIER * values['symbol_rate']:.1g}")
                 values["warnings"].append(
-                    f"the carrier is only the band's centre, and may be {float(f'{error:.1g}'):g} Hz off"
+                    f"the carrier is only the band's centre, and may be {hertz:g} Hz off"
                 )
         return values | measured
 

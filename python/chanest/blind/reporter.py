@@ -1,5 +1,6 @@
 """Turns tracked segments into CIRs, and keeps the running figures of the status."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,12 +55,12 @@ class Reporter:
         if self._waiting:  # only the totals of those before are needed
             tracked = _merged(self._waiting.pop(), tracked)
         self._waiting = [tracked]
-        if tracked.is_moving or _symbols(tracked) > 0.9 * self._interval:
+        if tracked.is_moving or tracked.count >= 0.95 * self._interval:
             self._estimate(self._waiting.pop())
 
     def end_lock(self) -> None:
         for tracked in self._waiting:
-            if self._is_first or _symbols(tracked) > self._interval / 4:
+            if self._is_first or tracked.count > self._interval / 4:
                 self._estimate(tracked)
         self._waiting, self._is_first = [], True
 
@@ -125,11 +126,11 @@ class Reporter:
         return peak_place(taps)
 
     def _snr_db(self, noise: float, period: float) -> float:
-        """Over the noise in the whole sampled band, were it everywhere as it is under the signal."""
+        """Over the noise in the whole sampled band, if it is everywhere as under the signal."""
         return float(-10 * np.log10(noise * period / (2 if self._is_real else 1)))
 
     def _estimate(self, tracked: Tracked) -> None:
-        symbols, at, lock, decided = _symbols(tracked), tracked.at, tracked.lock, tracked.decided
+        symbols, at, lock, decided = tracked.count, tracked.at, tracked.lock, tracked.decided
         if symbols < FEWEST_SYMBOLS:
             return
         channel = Channel.of(tracked.correlations, lock.branches)
@@ -141,7 +142,7 @@ class Reporter:
         energy = max(channel.energy - variances.sum(), channel.energy / 2)
         spur = SPUR + SPUR_OF_ERRORS * decided.error_rate
         outside_db, outside = echo_outside(tracked.correlations, lock.branches, channel)
-        rest = 1 - (channel.energy / 2 + noise) / tracked.correlations.power
+        rest = (channel.unexplained - noise) / tracked.correlations.power
         if self._is_first:
             self._origin = self._origin_of(channel.taps)
         position = at.position + (self._origin - PRECURSORS) * at.period
@@ -175,13 +176,9 @@ class Reporter:
         self.estimates, self._is_first = self.estimates + 1, False
 
 
-def _symbols(tracked: Tracked) -> float:
-    return tracked.correlations.count / tracked.lock.branches.per_symbol
-
-
 def _merged(earlier: Tracked, later: Tracked) -> Tracked:
     """As one stretch from the earlier's start, with the later's noise."""
     correlations = earlier.correlations.plus(later.correlations)
-    return Tracked(
-        earlier.at, later.lock, later.decided, later.symbols, correlations, later.is_moving
+    return replace(
+        later, at=earlier.at, count=earlier.count + later.count, correlations=correlations
     )

@@ -3,6 +3,8 @@
 Two windows side by side find each edge, and a maximum-likelihood change point places it.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..spectrum import power_of
@@ -28,4 +30,4 @@ def steady_stretches(samples: np.ndarray) -> list[slice]:
             edges.append(first + 1 + int(np.cumsum(ratios + np.log(before / after)).argmin()))
             steps[max(first - window, 0) : first + window] = 0
     edges.sort()
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:]) if stop > start]
+    return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]

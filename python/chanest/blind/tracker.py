@@ -38,6 +38,7 @@ class Tracked:
     lock: Lock
     decided: Decided
     symbols: np.ndarray
+    count: int  # of the symbols that the correlations hold
     correlations: Correlations
     is_moving: bool
 
@@ -119,7 +120,7 @@ class Tracker:
             self._length = min(2 * self._length, self._longest)
         symbols = branches.symbols(decided.soft)
         self._has_moved = is_moving or (self._has_moved and self._length < self._longest)
-        return Tracked(first, lock, decided, symbols, own, self._has_moved)
+        return Tracked(first, lock, decided, symbols, len(symbols), own, self._has_moved)
 
     def _with_best_loop(self, segment: Segment, lock: Lock, decided: Decided) -> Lock:
         values = segment.equalized(lock.equalizer)

@@ -68,9 +68,8 @@ def run(args: argparse.Namespace) -> Summary:
     status, summary, spectrum = receiver.status(), job.start_summary(), receiver.cyclic_spectrum()
     summary.warn(*status.pop("warnings"))
     del status["locked"]
-    summary.add(
-        **{key: None if value == "" else value for key, value in status.items()}, degree=None
-    )
+    summary.add(**status, degree=None)
+    summary.add(modulation=status["modulation"] or None, reason=status["reason"] or None)
     if math.isnan(rate := status["symbol_rate"]):
         plot(args, job, spectrum)
         advice = (

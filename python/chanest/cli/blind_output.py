@@ -38,5 +38,5 @@ def plot(
         from ..view.plots import ChannelPlot
 
         title = f"Blind identification: {Path(job.source.name).name}"
-        picture = channel and ChannelPlot(job.estimates, channel, args.range_db)
+        picture = ChannelPlot(job.estimates, channel, args.range_db) if channel else None
         plot_blind(title, args.plot, job.source.rate, spectrum, symbol_rate, picture, symbols)

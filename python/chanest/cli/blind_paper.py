@@ -93,6 +93,8 @@ def run(args: argparse.Namespace) -> Summary:
                 cir.taps = np.pad(estimate.taps, (0, spare))
                 cir.set_rate(source.rate / tuner.step)
                 cir.bandwidth, cir.band_centre = source.rate / tuner.step / sps, 0
+                if not estimate.identifiable:  # so that nothing is ever listed from a guess
+                    cir.error_db, cir.snr_db = 0, np.nan
                 position = tuner.input_position(cir.sample + cir.fraction)
                 cir.sample, cir.sample_rate = round(position), source.rate
                 cir.fraction = position - cir.sample

@@ -48,26 +48,33 @@ class Lines:
     frequencies: np.ndarray
     power: np.ndarray
     strength: np.ndarray
+    is_conjugate: bool
 
     @classmethod
-    def of(cls, frequencies: np.ndarray, power: np.ndarray) -> "Lines":
-        return cls(frequencies, power, _over_surroundings(power))
+    def of(cls, frequencies: np.ndarray, power: np.ndarray, is_conjugate: bool = False) -> "Lines":
+        return cls(frequencies, power, _over_surroundings(power), is_conjugate)
 
-    def strongest(self, low: float, high: float, smeared: bool = False) -> Line | None:
-        """Between these frequencies, if it is no accident of the noise."""
-        first, stop = np.searchsorted(self.frequencies, [low, high]) + np.array([-1, 1])
-        first, stop = max(first, 1), min(stop, len(self.strength) - 1)
+    def strongest(self, low: float, high: float) -> Line | None:
+        """Between these frequencies, if it is no accident of the noise.
+
+        Conjugate lines go by their power, and may be smeared by a carrier that drifts.
+        """
+        first, stop = map(int, np.searchsorted(self.frequencies, [low, high]))
+        first, stop = max(first - 1, 1), min(stop + 1, len(self.strength) - 1)
         if stop <= first:
             return None
         part = self.strength[first:stop]
-        peak = first + int(part.argmax())
-        if self.strength[peak] > np.log2(len(part) / FALSE_CYCLE):  # as if all lags said the same
+        is_line = part > np.log2(len(part) / FALSE_CYCLE)  # as if all lags said the same
+        if is_line.any():
+            peak = first + int(
+                np.argmax(is_line * (self.power[first:stop] if self.is_conjugate else part))
+            )
             nudge = vertex(*np.sqrt(self.strength[peak - 1 : peak + 2]))[0]
             frequency = np.interp(
                 peak + nudge, [peak - 1, peak + 1], self.frequencies[[peak - 1, peak + 1]]
             )
             return Line(float(frequency), float(self.strength[peak]), float(self.power[peak]))
-        if smeared and len(part) > SMEAR:
+        if self.is_conjugate and len(part) > SMEAR:
             sums = np.cumsum(part, dtype=float)
             means = (sums[SMEAR:] - sums[:-SMEAR]) / SMEAR
             if means.max() > SMEARED_LINE:
@@ -186,7 +193,7 @@ class CyclicSpectrum:
         frequencies = np.arange(-half, half) / (2 * half * step)
         plain = plain[:half] + np.roll(plain[::-1], 1)[:half]
         self.cycles = Lines.of(frequencies[half:], plain)
-        self.conjugate = Lines.of(middle + frequencies / 2, fft.fftshift(conjugate))
+        self.conjugate = Lines.of(middle + frequencies / 2, fft.fftshift(conjugate), True)
 
 
 def _cycle_power(x: np.ndarray, conjugated: bool) -> np.ndarray:

@@ -23,10 +23,12 @@ FEWEST_SAMPLES = 1024
 MOST_SKIPS = 16  # windows; a signal could take another's place with the same spectrum
 LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
 LEAST_RATE = 0.6  # of the band's width; below it, a line is a frame's and no symbol's
+MOST_RATE = 2.5  # of the same; a notch can hide half of the band
 MOST_HARMONIC = 8
 RIVAL = 0.2  # of a line's strength, from which another beside it makes the two part of a comb
-OFF_CENTRE = 0.2  # of the band's width, by which echoes may move its centre from the carrier
+OFF_CENTRE = 0.35  # of OQPSK's symbol rate, by which echoes may move the band's centre
 GMSK_WIDTH = 0.72  # symbol rates: MSK's band is 0.6 wide, and π/2-BPSK's 0.8 or more
+UNSHAPED = 0.03  # of the pair's power, in lines three times as far apart; MSK has 0.002
 PILOT_SHARE = 0.015  # 8-VSB's is 0.07 unless it fades; an OQPSK preamble's tones have under 0.01
 
 
@@ -91,7 +93,7 @@ def _candidates(
         first = first or spectrum
         linear = _linear(spectrum, power, symbol_rate)
         found = _staggered(spectrum, power, band)
-        if not found or found[0].family is not Family.GMSK:  # which would lock as a rotating PSK
+        if not found or found[0].family is Family.STAGGERED:  # GMSK would lock as a rotating PSK
             found += linear
         if symbol_rate:
             found = [each for each in found if abs(each.symbol_rate / symbol_rate - 1) < 0.01]
@@ -144,7 +146,14 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     pilots = sorted(power.tone_share(each.frequency, 0.01 * apart, band) for each in pair)
     if pilots[1] > PILOT_SHARE and pilots[0] < pilots[1] / 10:
         return [Candidate(Family.VSB, 2 * apart, carrier, strength, spectrum)]
-    if line := spectrum.cycles.strongest(1.99 * apart, 2.01 * apart):
+    thirds = (
+        spectrum.conjugate.strongest(each - 0.01 * apart, each + 0.01 * apart)
+        for each in (low.frequency - apart, high.frequency + apart)
+    )
+    is_unshaped = all(
+        each and each.power > UNSHAPED * min(low.power, high.power) for each in thirds
+    )
+    if not is_unshaped and (line := spectrum.cycles.strongest(1.99 * apart, 2.01 * apart)):
         if spectrum.width > GMSK_WIDTH * line.frequency:
             return []
         return [Candidate(Family.GMSK, 2 * apart, carrier, strength, spectrum)]
@@ -159,19 +168,23 @@ def _has_rival(lines: "Lines", line: "Line", scale: float) -> bool:
 
 
 def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":
-    """A line near each edge of the band, unless BPSK's stronger one lies between them."""
+    """A line near each edge of the band, unless they are two of BPSK's three."""
     lines, centre, width = spectrum.conjugate, spectrum.centre, spectrum.width
-    inner, outer = OFF_CENTRE * width, 1.2 * width
-    low = lines.strongest(centre - outer, centre - inner, smeared=True)
-    high = lines.strongest(centre + inner, centre + outer, smeared=True)
-    if not (low and high):
+    nearest, farthest = LEAST_RATE * width, MOST_RATE * width
+    if not (first := lines.strongest(centre - farthest / 2, centre + farthest / 2)):
         return None
-    middle, apart = (low.frequency + high.frequency) / 2, high.frequency - low.frequency
-    between = lines.strongest(middle - 0.01 * apart, middle + 0.01 * apart, smeared=True)
-    if between and between.strength > max(low.strength, high.strength):
+    low, high = sorted(first.frequency + np.copysign([nearest, farthest], centre - first.frequency))
+    if not (second := lines.strongest(low, high)):
         return None
-    return (
-        (low, high)
-        if abs(middle - centre) < OFF_CENTRE * width and apart > LEAST_RATE * width
-        else None
+    weak, strong = sorted((first, second), key=lambda each: each.power)
+    apart, middle = abs(weak.frequency - strong.frequency), (weak.frequency + strong.frequency) / 2
+    between, beyond = (
+        lines.strongest(each - 0.01 * apart, each + 0.01 * apart)
+        for each in (middle, 2 * strong.frequency - weak.frequency)
     )
+    is_binary = (between and between.power > strong.power) or (
+        beyond and weak.power < RIVAL * strong.power
+    )
+    if is_binary or abs(middle - centre) > OFF_CENTRE * apart:
+        return None
+    return min(first, second), max(first, second)

@@ -41,7 +41,7 @@ class Correlations:
         blocks.reshape(len(rows), -1)[:, : len(window)] = rows * window
         # Each block is correlated with itself and the next. Many short transforms are the faster.
         spectra = fft.fft(blocks, 2 * size)
-        pairs = spectra[:, :-1] + spectra[:, 1:] * np.resize(np.float32([1, -1]), 2 * size)
+        pairs = spectra[:, :-1] + spectra[:, 1:] * np.resize(np.array([1, -1], "f"), 2 * size)
         products = np.einsum("anf,bnf->abf", pairs, spectra[:, :-1].conj())
         later = fft.ifft(products.astype(complex))[..., : reach + 1]
         earlier = later.transpose(1, 0, 2)[..., :0:-1].conj()
@@ -79,6 +79,11 @@ class Correlations:
         inverse = np.linalg.inv(gram + LOADING * gram[0, 0] * np.eye(len(delays)))
         return self.values[:-1, -1, self.reach + delays] @ inverse.T, inverse.diagonal().real
 
+    def unexplained(self, delays: np.ndarray, taps: np.ndarray) -> float:
+        """The power that these least-squares taps leave in a sample, over the whole band."""
+        fitted = np.vdot(taps, self.values[:-1, -1, self.reach + delays]).real
+        return float(self.power - fitted / len(taps) / self.count)
+
     def left_over(self, delays: np.ndarray, taps: np.ndarray) -> np.ndarray:
         """What these taps leave in the correlation at every lag, scaled as taps."""
         own = self.values[-1, -1]
@@ -100,8 +105,8 @@ class Correlations:
     def equalizer(self, longest: int, loading: float) -> np.ndarray:
         """Unbiased MMSE taps, branches by lags -K to K.
 
-        K is `longest` at most, and as many as lower Akaike's final prediction error. With the lags in order of
-        size, one Cholesky factor gives the error of every shorter equaliser too.
+        K is `longest` at most, and goes by Akaike's final prediction error. With the lags in order
+        of size, one Cholesky factor gives the error of every shorter equaliser too.
         """
         branches, lags, gram = branch_gram(self.values[:-1, :-1], longest, loading)
         factor = linalg.cholesky(gram, lower=True, check_finite=False)
