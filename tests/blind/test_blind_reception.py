@@ -228,3 +228,11 @@ def test_real_recordings(captures, call, modulation, rate, evm_db):
         pytest.approx(rate, rel=1e-3),
     )
     assert found["evm_db"] < evm_db and sum(each["power_db"] > -40 for each in found["paths"]) == 1
+
+
+@pytest.mark.parametrize(
+    "call", ["wifi-20M.cs16 20M", "dab-2.048M.cf32 2.048M", "lte-1860MHz-1.92M.cu8 1.92M"]
+)
+def test_real_ofdm_has_no_rate(captures, call):
+    name, rate = call.split()
+    assert flow.summary("blind", captures / name, "--rate", rate, status=1)["symbol_rate"] is None

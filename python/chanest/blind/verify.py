@@ -13,7 +13,8 @@ from .segment import Lock
 # constellation: BPSK like QPSK at 0.5, π/2-BPSK like 8-PSK at 0.35, QPSK like 16-QAM at 0.4.
 MOST_QPSK_COLOUR, MOST_COLOUR = 0.45, 0.3
 NOISY = 0.07  # the error's variance from which OQPSK's open eye could be an accident
-FEWEST_NOISY = 1000  # decisions that it then takes
+FEWEST_NOISY = 1000  # symbols that it then takes
+MOST_STAGGERED = 0.22  # of that variance: any real signal with a low kurtosis has 0.25
 CLEAR_BEAT = 40  # over the median; noise has 20 at most
 LEAST_RANK = 0.02  # the decisions' spectrum at its lowest, over its mean
 
@@ -26,9 +27,15 @@ def _is_convincing(decided: Decided) -> bool:
     """Binary symbols read at a wrong rate look noisy, but their error beats with the true rate."""
     if decided.variance < NOISY * (1 if decided.constellation.is_staggered else 2):
         return True
+    is_staggered = decided.constellation.is_staggered
+    if (
+        len(decided) < FEWEST_NOISY * (1 + is_staggered)
+        or decided.variance * is_staggered > MOST_STAGGERED
+    ):
+        return False
     errors = power_of(decided.soft - decided.decisions)
     beats = power_of(fft.rfft(errors - errors.mean(), 2 * len(errors)))
-    return len(decided) >= FEWEST_NOISY and bool(beats.max() < CLEAR_BEAT * np.median(beats))
+    return bool(beats.max() < CLEAR_BEAT * np.median(beats))
 
 
 def _is_white(correlations: Correlations, lock: Lock) -> bool:

@@ -10,14 +10,14 @@
 Frequencies are in cycles a sample.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 if TYPE_CHECKING:
-    from .cyclic_spectrum import CyclicSpectrum, Line, Lines, PowerSpectrum
+    from .cyclic_spectrum import CyclicSpectrum, Line, PowerSpectrum
 
 FEWEST_SAMPLES = 1024
 MOST_SKIPS = 16  # windows; a signal could take another's place with the same spectrum
@@ -28,6 +28,7 @@ MOST_HARMONIC = 8
 RIVAL = 0.2  # of a line's strength, from which another beside it makes the two part of a comb
 OFF_CENTRE = 0.35  # of OQPSK's symbol rate, by which echoes may move the band's centre
 GMSK_WIDTH = 0.72  # symbol rates: MSK's band is 0.6 wide, and π/2-BPSK's 0.8 or more
+CLEAR_PAIR = 60  # the strength of both lines; a frame's known symbols give up to 35
 UNSHAPED = 0.03  # of the pair's power, in lines three times as far apart; MSK has 0.002
 PILOT_SHARE = 0.015  # 8-VSB's is 0.07 unless it fades; an OQPSK preamble's tones have under 0.01
 
@@ -121,17 +122,10 @@ def _linear(
             below = cycles.strongest(rate - step, rate + step)
             line = below if below and below.strength > RIVAL * line.strength else line
     rate = line.frequency
-    is_comb = _has_rival(cycles, line, rate)
-    return [
-        Candidate(
-            Family.LINEAR,
-            rate,
-            power.carrier(rate, spectrum.centre),
-            line.strength,
-            spectrum,
-            is_comb,
-        )
-    ]
+    rivals = (cycles.strongest(rate * low, rate * high) for low, high in ((0.6, 0.99), (1.01, 1.4)))
+    is_comb = any(each and each.power > RIVAL * line.power for each in rivals)
+    carrier = power.carrier(rate, spectrum.centre)
+    return [Candidate(Family.LINEAR, rate, carrier, line.strength, spectrum, is_comb)]
 
 
 def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) -> list[Candidate]:
@@ -140,12 +134,18 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     low, high = pair
     apart, carrier = high.frequency - low.frequency, (high.frequency + low.frequency) / 2
     strength = min(low.strength, high.strength)
-    own = spectrum.cycles.strongest(0.995 * apart, 1.005 * apart)
-    if own and own.strength > RIVAL * strength:  # the pair comes from a preamble of PSK or QAM
+    # These signals have no ordinary cycle below twice that. PSK's preamble makes such a pair too.
+    own = spectrum.cycles.strongest(LEAST_RATE * spectrum.width, 1.9 * apart)
+    if own and own.strength > RIVAL * strength:
         return []
+    rival = spectrum.conjugate.strongest(low.frequency + apart / 20, high.frequency - apart / 20)
+    is_comb = (
+        bool(rival and rival.power > RIVAL * max(low.power, high.power)) or strength < CLEAR_PAIR
+    )
+    found = Candidate(Family.STAGGERED, apart, carrier, strength, spectrum, is_comb)
     pilots = sorted(power.tone_share(each.frequency, 0.01 * apart, band) for each in pair)
     if pilots[1] > PILOT_SHARE and pilots[0] < pilots[1] / 10:
-        return [Candidate(Family.VSB, 2 * apart, carrier, strength, spectrum)]
+        return [replace(found, family=Family.VSB, symbol_rate=2 * apart)]
     thirds = (
         spectrum.conjugate.strongest(each - 0.01 * apart, each + 0.01 * apart)
         for each in (low.frequency - apart, high.frequency + apart)
@@ -156,15 +156,8 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     if not is_unshaped and (line := spectrum.cycles.strongest(1.99 * apart, 2.01 * apart)):
         if spectrum.width > GMSK_WIDTH * line.frequency:
             return []
-        return [Candidate(Family.GMSK, 2 * apart, carrier, strength, spectrum)]
-    is_comb = all(_has_rival(spectrum.conjugate, each, apart / 2) for each in pair)
-    return [Candidate(Family.STAGGERED, apart, carrier, strength, spectrum, is_comb)]
-
-
-def _has_rival(lines: "Lines", line: "Line", scale: float) -> bool:
-    sides = (line.frequency + scale * np.array(ends) for ends in ((-0.4, -0.01), (0.01, 0.4)))
-    rivals = (lines.strongest(*side) for side in sides)
-    return any(each and each.power > RIVAL * line.power for each in rivals)
+        return [replace(found, family=Family.GMSK, symbol_rate=2 * apart)]
+    return [found]
 
 
 def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":
