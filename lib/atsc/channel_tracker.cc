@@ -17,6 +17,10 @@ constexpr float usual_block = 11648; // symbols; the gains below are for blocks 
 // Cycles RMS by which the carrier's phase may miss its prediction: an error of -26 dB.
 constexpr float tolerable_jitter = 0.008f, jitter_gain = 0.03f;
 
+// Until that is measured it is assumed, unless the SNR is too low to spare the pilot's own noise.
+constexpr int jitter_updates = 30;
+constexpr float pilot_phase_snr = 40; // 16 dB
+
 // The loop that follows a rotating path. It is wide enough to pull in half a radian a block.
 constexpr float loop_gain = 0.5f, loop_frequency_gain = 0.2f;
 constexpr float rotating_tap = 60; // times the noise in a tap, from which its phase can be followed
@@ -160,7 +164,8 @@ void channel_tracker::follow_doppler(const tap_array& measured, const channel_er
 
 bool channel_tracker::has_phase_noise() const
 {
-    return d_jitter > tolerable_jitter * tolerable_jitter;
+    const bool may_have = d_updates < jitter_updates && snr() > pilot_phase_snr;
+    return may_have || d_jitter > tolerable_jitter * tolerable_jitter;
 }
 
 float channel_tracker::motion() const

@@ -34,6 +34,15 @@ def test_packets_come_through(name):
     assert simulate.packets_right(stream, sent)[2 * 312 : -80].mean() >= 0.99
 
 
+def test_phase_noise_seldom_delays_the_start():
+    case, (sent, signal) = CASES["phase noise, -80 dBc/Hz"], transmission(4)
+    clean = case.clean(signal, carrier_hz=7e3)[:, 40_000:]
+    streams = (
+        pushed(chanest.AtscReceiver(RATE), case.noisy(clean, 22, seed))[0] for seed in range(20)
+    )
+    assert sum(simulate.packets_right(each, sent)[400:-100].mean() < 0.99 for each in streams) <= 3
+
+
 def test_the_level_follows_a_radios_gain():
     case = CASES["gain steps of 10 dB"]
     _, found = pushed(chanest.AtscReceiver(RATE), case.noisy(case.clean(transmission(9)[1]), 25))

@@ -236,3 +236,12 @@ def test_real_recordings(captures, call, modulation, rate, evm_db):
 def test_real_ofdm_has_no_rate(captures, call):
     name, rate = call.split()
     assert flow.summary("blind", captures / name, "--rate", rate, status=1)["symbol_rate"] is None
+
+
+@pytest.mark.parametrize(
+    "call", ["gsm-940.8MHz-542373.cfile 64e6/118", "gsm-953.6MHz-500k.cfile 500k"]
+)
+def test_real_gsm_is_gmsk(captures, call):
+    name, rate = call.split()
+    found = flow.summary("blind", captures / name, "--rate", rate)
+    assert (found["modulation"], found["identifiable"]) == ("gmsk", False)

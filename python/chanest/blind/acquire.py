@@ -147,11 +147,12 @@ def _refined(
         before, decided = decided.measured, segment.decide(lock)
         if decided.measured > SETTLED * before:
             break
+    lock = replace(lock, variance=decided.variance)
     carrier = (lock.at.frequency - centre) * lock.at.period + segment.taken_out(whole)[0]
     if not is_real_lock(lock, decided, correlations) or abs(carrier) > 1.2 * WIDEST_OFFSET:
         return None
     head = slice(0, min(segment.count, int(4 / bandwidth)))
-    lock = replace(lock, at=segment.tuning_at(lock.at, 0, head), variance=decided.variance)
+    lock = replace(lock, at=segment.tuning_at(lock.at, 0, head))
 
     middle = segment.count // 8 * 4
     halves = (segment.correlations(decided, each) for each in (slice(middle, None), slice(middle)))

@@ -16,11 +16,26 @@ NOISY = 0.07  # the error's variance from which OQPSK's open eye could be an acc
 FEWEST_NOISY = 1000  # symbols that it then takes
 MOST_STAGGERED = 0.22  # of that variance: any real signal with a low kurtosis has 0.25
 CLEAR_BEAT = 40  # over the median; noise has 20 at most
+REPEAT = 0.7  # the autocorrelation that marks a pattern's period
+SYMBOLS_A_TAP = 4  # that a period must have, unless the error's variance is below
+CLEAN = 0.02
 LEAST_RANK = 0.02  # the decisions' spectrum at its lowest, over its mean
 
 
 def is_real_lock(lock: Lock, decided: Decided, correlations: Correlations) -> bool:
-    return decided.is_open() and _is_convincing(decided) and _is_white(correlations, lock)
+    return (
+        decided.is_open()
+        and _is_convincing(decided)
+        and _is_white(correlations, lock)
+        and not _is_overfitted(correlations, lock)
+    )
+
+
+def _is_overfitted(correlations: Correlations, lock: Lock) -> bool:
+    """A long enough equaliser makes a short repeated pattern into any symbols."""
+    repeats = np.flatnonzero(np.abs(correlations.symbol_colour(correlations.reach)) > REPEAT)
+    is_short = len(repeats) > 1 and repeats[1] < SYMBOLS_A_TAP * lock.equalizer.size
+    return bool(is_short and lock.variance > CLEAN)
 
 
 def _is_convincing(decided: Decided) -> bool:

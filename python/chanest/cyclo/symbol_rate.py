@@ -136,7 +136,8 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     strength = min(low.strength, high.strength)
     # These signals have no ordinary cycle below twice that. PSK's preamble makes such a pair too.
     own = spectrum.cycles.strongest(LEAST_RATE * spectrum.width, 1.9 * apart)
-    if own and own.strength > RIVAL * strength:
+    double = spectrum.cycles.strongest(1.99 * apart, 2.01 * apart)
+    if own and own.strength > max(RIVAL * strength, double.strength if double else 0):
         return []
     rival = spectrum.conjugate.strongest(low.frequency + apart / 20, high.frequency - apart / 20)
     is_comb = (
@@ -153,10 +154,10 @@ def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) 
     is_unshaped = all(
         each and each.power > UNSHAPED * min(low.power, high.power) for each in thirds
     )
-    if not is_unshaped and (line := spectrum.cycles.strongest(1.99 * apart, 2.01 * apart)):
-        if spectrum.width > GMSK_WIDTH * line.frequency:
+    if not is_unshaped and double:
+        if spectrum.width > GMSK_WIDTH * double.frequency:
             return []
-        return [replace(found, family=Family.GMSK, symbol_rate=2 * apart)]
+        return [replace(found, family=Family.GMSK, symbol_rate=2 * apart, is_comb=False)]
     return [found]
 
 
