@@ -17,7 +17,7 @@ constexpr float usual_block = 11648; // symbols; the gains below are for blocks 
 // Cycles RMS by which the carrier's phase may miss its prediction: an error of -26 dB.
 constexpr float tolerable_jitter = 0.008f, jitter_gain = 0.03f;
 
-// Until that is measured it is assumed, unless the SNR is too low to spare the pilot's own noise.
+// Until that is measured it may explain a failure, unless the SNR is low enough to do so.
 constexpr int jitter_updates = 30;
 constexpr float pilot_phase_snr = 40; // 16 dB
 
@@ -164,8 +164,12 @@ void channel_tracker::follow_doppler(const tap_array& measured, const channel_er
 
 bool channel_tracker::has_phase_noise() const
 {
-    const bool may_have = d_updates < jitter_updates && snr() > pilot_phase_snr;
-    return may_have || d_jitter > tolerable_jitter * tolerable_jitter;
+    return d_jitter > tolerable_jitter * tolerable_jitter;
+}
+
+bool channel_tracker::may_have_phase_noise() const
+{
+    return d_updates < jitter_updates && snr() > pilot_phase_snr;
 }
 
 float channel_tracker::motion() const

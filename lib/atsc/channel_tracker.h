@@ -48,6 +48,7 @@ public:
 
     //! Whether the carrier's phase has lately been hard to predict.
     bool has_phase_noise() const;
+    bool may_have_phase_noise() const; //!< it is too early to tell
 
     float snr() const;
     float error() const { return d_error; } //!< expected, over the channel's energy

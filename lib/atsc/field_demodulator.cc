@@ -219,17 +219,29 @@ bool field_demodulator::load(const front_end& input, block& job, bool follows_st
     return changed;
 }
 
-// A change of power need not be one of gain. If the block fails with it, it is tried without.
+// A block that fails is tried with the phase that the pilot shows, and without a change of gain:
+// a change of power need not be one.
 void field_demodulator::equalise(const front_end& input, block& job, bool for_tracker) const
 {
     const tap_array predicted = job.channel.taps;
+    bool by_pilot = d_tracker->has_phase_noise();
     const auto attempt = [&](bool follows_steps) {
         job.channel.taps = predicted;
         const bool changed = load(input, job, follows_steps);
-        decide(job, for_tracker);
+        decide(job, for_tracker, by_pilot);
         return changed;
     };
-    if (!attempt(true) || job.outcome.sure || d_unsound >= 2 || d_hurry)
+    const bool has_steps = attempt(true);
+    if (!job.outcome.sure && !by_pilot && !d_hurry && d_tracker->may_have_phase_noise()) {
+        const float without = job.outcome.noise;
+        by_pilot = true;
+        attempt(true);
+        if (!(job.outcome.noise < without)) {
+            by_pilot = false;
+            attempt(true);
+        }
+    }
+    if (!has_steps || job.outcome.sure || d_unsound >= 2 || d_hurry)
         return;
     const float with_steps = job.outcome.noise;
     attempt(false);
@@ -237,10 +249,10 @@ void field_demodulator::equalise(const front_end& input, block& job, bool for_tr
         attempt(true);
 }
 
-void field_demodulator::decide(block& job, bool for_tracker) const
+void field_demodulator::decide(block& job, bool for_tracker, bool by_pilot) const
 {
     turbo_equalizer& equalizer = job.equalizer;
-    if (d_tracker->has_phase_noise()) {
+    if (by_pilot) {
         if (const Eigen::ArrayXf leads = equalizer.pilot_phase(job.channel); leads.size() > 0) {
             job.channel.taps *= std::polar(1.f, leads.mean());
             equalizer.straighten(smoothed(leads) - leads.mean());

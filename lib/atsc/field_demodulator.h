@@ -64,7 +64,7 @@ private:
     void run(const front_end& input, std::vector<block>& batch,
              const segment_handler& handler) const;
     bool load(const front_end& input, block& job, bool follows_steps) const;
-    void decide(block& job, bool for_tracker) const;
+    void decide(block& job, bool for_tracker, bool by_pilot) const;
     void update_beams(const Eigen::MatrixXcf& covariance);
     void equalise(const front_end& input, block& job, bool for_tracker) const;
     bool track(const block& job); //!< whether the block could be used
