@@ -4,10 +4,9 @@ import functools
 from pathlib import Path
 
 import numpy as np
-from gnuradio.chanest.atsc import simulate as atsc
-from gnuradio.chanest.gsm import simulate as gsm
+from gnuradio.chanest.core.spectrum import shift
 from gnuradio.chanest.signals.atsc import FIELD_SYMBOLS, SYMBOL_RATE
-from gnuradio.chanest.spectrum import shift
+from gnuradio.chanest.simulate import atsc, gsm
 
 LOOP_FIELDS = 10
 FIELD_SECONDS = FIELD_SYMBOLS / SYMBOL_RATE

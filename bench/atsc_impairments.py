@@ -5,7 +5,7 @@ import multiprocessing
 from _report import table
 from atsc_thresholds import OFFSETS, threshold
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate
+from gnuradio.chanest.simulate import atsc as simulate
 from impairments import CASES, RATE
 from signals import pushed
 

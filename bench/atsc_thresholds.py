@@ -10,8 +10,8 @@ import numpy as np
 from _processes import peer
 from _report import table
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate
 from gnuradio.chanest.signals import atsc as standard
+from gnuradio.chanest.simulate import atsc as simulate
 from gnuradio.chanest.simulate.channel import Channel, paths_of
 from scipy.optimize import brentq
 from signals import pushed

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from _processes import command, peer
 from _report import table
-from gnuradio.chanest.gsm import simulate
+from gnuradio.chanest.simulate import gsm as simulate
 from signals import gsm_errors
 
 FRAMES, SEEDS = 408, (1, 2, 3, 4)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from gnuradio.chanest.atsc import simulate
-from gnuradio.chanest.spectrum import shift
+from gnuradio.chanest.core.spectrum import shift
+from gnuradio.chanest.simulate import atsc as simulate
 from scipy.signal import lfilter
 from signals import noise
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 from gnuradio import chanest
-from gnuradio.chanest.gsm import simulate as gsm
 from gnuradio.chanest.signals import atsc
+from gnuradio.chanest.simulate import gsm
 from gnuradio.chanest.simulate.blind_paper import NOISE_COLOUR
 from gnuradio.chanest.simulate.channel import white_noise
 

@@ -1,5 +1,6 @@
 import ast
 import json
+import re
 import subprocess
 
 import flow
@@ -7,11 +8,10 @@ import pytest
 
 # Each may import from its own floor and those before it.
 FLOORS = [
-    {"chanest_python", "checks", "messages", "signals", "spectrum"},
+    {"chanest_python", "core", "signals"},
     {"correlate", "cyclo", "equalize", "estimate", "io", "simulate", "tune", "wavelet"},
     {"analyze"},
     {"atsc", "blind", "display", "gsm", "sound", "view"},
-    {"samples"},
     {"__init__", "cli"},
 ]
 
@@ -35,6 +35,12 @@ def test_installs_to_any_prefix(tmp_path):
         str(flow.BUILD)
         not in subprocess.run(["ldd", module], capture_output=True, text=True).stdout
     )
+
+
+def test_a_file_is_named_block_if_it_holds_one():
+    for path in (flow.ROOT / "lib").rglob("*.cc"):
+        is_block = bool(re.search(r"make_block_sptr|io_signature::make|stream_block::", path.read_text()))
+        assert is_block == path.stem.endswith("_block"), path
 
 
 def test_imports_run_downward():

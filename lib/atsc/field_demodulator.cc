@@ -1,6 +1,6 @@
 #include "atsc/field_demodulator.h"
 
-#include "atsc/beams.h"
+#include "atsc/front/beams.h"
 #include "atsc/spectrum_math.h"
 #include "core/numbers.h"
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "atsc/channel_tracker.h"
-#include "atsc/level_control.h"
-#include "atsc/sync_estimator.h"
+#include "atsc/acquire/sync_estimator.h"
+#include "atsc/front/level_control.h"
+#include "atsc/track/channel_tracker.h"
 
 namespace gr::chanest::kernel::atsc
 {

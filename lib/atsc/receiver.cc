@@ -1,9 +1,9 @@
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 
+#include "atsc/acquire/sync_finder.h"
+#include "atsc/decode/packet_decoder.h"
 #include "atsc/field_demodulator.h"
-#include "atsc/packet_decoder.h"
-#include "atsc/sync_finder.h"
-#include "atsc/sync_tracker.h"
+#include "atsc/track/sync_tracker.h"
 #include "core/level.h"
 #include "core/numbers.h"
 #include "core/require.h"

@@ -18,6 +18,12 @@ set_target_properties(chanest_python PROPERTIES
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
 list(REMOVE_ITEM entries CMakeLists.txt bindings __pycache__)
 file(MAKE_DIRECTORY ${build_package_dir})
+file(GLOB links ${build_package_dir}/*)
+foreach(link ${links})
+    if(IS_SYMLINK ${link}) # its source may have moved
+        file(REMOVE ${link})
+    endif()
+endforeach()
 foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${build_package_dir}/${entry} SYMBOLIC)
 endforeach()

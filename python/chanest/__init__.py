@@ -43,13 +43,13 @@ from .io.cir_log import cir_log_sink, read_cir_log
 from .io.recording import Recording
 from .io.source_block import recording_source
 from .io.training_file import read_training
-from .samples import example_recording
 from .signals.presets import Preset, preset
 from .signals.pulses import raised_cosine, root_raised_cosine
 from .signals.sequences import chirp, m_sequence, zadoff_chu
 from .signals.waveform import sounding_source, sounding_waveform
 from .simulate.channel import PROFILES, Path, composite_taps, multipath
 from .simulate.channel_block import multipath_channel
+from .simulate.example_recordings import example_recording
 from .sound.block import channel_sounder, training_tuner
 from .sound.sounder import Sounder
 from .wavelet.datapath import HaarDatapath

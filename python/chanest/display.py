@@ -8,10 +8,10 @@ import pmt
 from gnuradio import blocks, gr, pdu, qtgui
 from PyQt5 import QtCore, QtWidgets, sip
 
-from . import checks
 from .chanest_python import Cir
+from .core import checks
+from .core.messages import CirConsumer
 from .io.cir_log import to_records
-from .messages import CirConsumer
 from .view.heat_map import HeatMap
 from .view.picture import Picture, noise_floor
 

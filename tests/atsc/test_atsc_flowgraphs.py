@@ -5,8 +5,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, dtv, gr
-from gnuradio.chanest.atsc import simulate
 from gnuradio.chanest.signals.atsc import SYMBOL_RATE
+from gnuradio.chanest.simulate import atsc as simulate
 from gnuradio.filter import fft_filter_ccc, firdes
 
 

@@ -3,9 +3,9 @@ import functools
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate
+from gnuradio.chanest.core.spectrum import shift
 from gnuradio.chanest.signals.atsc import FIELD_SYMBOLS, SYMBOL_RATE, field_sync, vsb_pulse
-from gnuradio.chanest.spectrum import shift
+from gnuradio.chanest.simulate import atsc as simulate
 from signals import decibels, noise, pushed
 
 FIELD_SAMPLES = 6.25e6 * FIELD_SYMBOLS / SYMBOL_RATE

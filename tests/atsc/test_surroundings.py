@@ -11,7 +11,7 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate
+from gnuradio.chanest.simulate import atsc as simulate
 from impairments import CASES, RATE
 from signals import pushed
 

@@ -4,8 +4,7 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate as atsc
-from gnuradio.chanest.gsm import simulate as gsm
+from gnuradio.chanest.simulate import atsc, gsm
 from modulated import CLEAN_DB, ECHOES, POINTS, RATE, Link, random_link
 from signals import noise
 

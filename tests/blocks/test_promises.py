@@ -8,9 +8,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, gr
-from gnuradio.chanest.atsc import simulate as atsc
-from gnuradio.chanest.gsm import simulate as gsm
-from gnuradio.chanest.messages import CirConsumer
+from gnuradio.chanest.core.messages import CirConsumer
+from gnuradio.chanest.simulate import atsc, gsm
 from gnuradio.chanest.simulate.blind_paper import MODULATION_CHANNELS
 from hypothesis import given, settings
 from hypothesis import strategies as st

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate as atsc
-from gnuradio.chanest.gsm import simulate as gsm
+from gnuradio.chanest.simulate import atsc, gsm
 from signals import framed, noise
 
 

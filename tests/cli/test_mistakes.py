@@ -6,8 +6,8 @@ import subprocess
 import flow
 import numpy as np
 import pytest
+from gnuradio.chanest.core.spectrum import shift
 from gnuradio.chanest.io.formats import RAW
-from gnuradio.chanest.spectrum import shift
 from signals import noise
 
 CALLS = {

@@ -6,12 +6,12 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import chanest, gr
-from gnuradio.chanest.atsc import simulate
 from gnuradio.chanest.chanest_python import Resampler
+from gnuradio.chanest.core.spectrum import shift
 from gnuradio.chanest.io.formats import RAW
-from gnuradio.chanest.samples import save_sigmf
+from gnuradio.chanest.simulate import atsc as simulate
 from gnuradio.chanest.simulate.blind_paper import FRACTIONAL_CHANNEL, MODULATION_CHANNELS
-from gnuradio.chanest.spectrum import shift
+from gnuradio.chanest.simulate.example_recordings import save_sigmf
 from scipy.io import loadmat, wavfile
 from signals import blind_signal, framed, noise
 

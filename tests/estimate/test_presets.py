@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.atsc import simulate
 from gnuradio.chanest.signals.atsc import FIELD_SYMBOLS
+from gnuradio.chanest.simulate import atsc as simulate
 
 
 def _cyclic_autocorrelation(sequence):

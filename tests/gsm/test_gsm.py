@@ -5,9 +5,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, gr
-from gnuradio.chanest.gsm import simulate
+from gnuradio.chanest.core.spectrum import shift
 from gnuradio.chanest.signals import gsm as standard
-from gnuradio.chanest.spectrum import shift
+from gnuradio.chanest.simulate import gsm as simulate
 from signals import gsm_errors, noise, pushed
 
 FIRST = 1_234_567

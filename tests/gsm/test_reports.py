@@ -5,9 +5,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import chanest
-from gnuradio.chanest.gsm import simulate
 from gnuradio.chanest.signals import gsm as standard
 from gnuradio.chanest.signals.pulses import Pulse
+from gnuradio.chanest.simulate import gsm as simulate
 from signals import pushed
 
 BITS = simulate.carrier_bits(102, bsic=5)

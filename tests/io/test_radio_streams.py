@@ -7,13 +7,12 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, filter, gr
-from gnuradio.chanest.atsc import simulate as atsc
 from gnuradio.chanest.cli.main import main
-from gnuradio.chanest.gsm import simulate as gsm
+from gnuradio.chanest.core.messages import CirConsumer
 from gnuradio.chanest.io import backlog, radio
 from gnuradio.chanest.io.layout import Chunk
 from gnuradio.chanest.io.radio_drivers import RadioState
-from gnuradio.chanest.messages import CirConsumer
+from gnuradio.chanest.simulate import atsc, gsm
 from signals import framed, noise
 
 PN = chanest.m_sequence(127)

@@ -2,10 +2,9 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import blocks, chanest, digital, gr
-from gnuradio.chanest.atsc import simulate as atsc
 from gnuradio.chanest.chanest_python import Resampler
-from gnuradio.chanest.gsm import simulate as gsm
 from gnuradio.chanest.signals import sequences
+from gnuradio.chanest.simulate import atsc, gsm
 from scipy.signal import max_len_seq
 from signals import noise
 

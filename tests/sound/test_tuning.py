@@ -5,9 +5,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, chanest, gr
-from gnuradio.chanest.atsc import simulate as atsc
-from gnuradio.chanest.gsm import simulate as gsm
-from gnuradio.chanest.spectrum import shift
+from gnuradio.chanest.core.spectrum import shift
+from gnuradio.chanest.simulate import atsc, gsm
 
 
 def through_the_blocks(samples, name, rate, false_alarm, tags=(), **options):

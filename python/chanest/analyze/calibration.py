@@ -8,10 +8,10 @@ from os import PathLike
 
 import numpy as np
 
+from ..core.spectrum import bin_frequencies, phasor, power_of
 from ..estimate.band import TrainingBand, band_of_spectrum
 from ..io.cir_log import read_cir_log, upgraded
 from ..signals.pulses import Pulse
-from ..spectrum import bin_frequencies, phasor, power_of
 from .profile import Axis
 
 PULSE = Pulse("rc", 0.25)

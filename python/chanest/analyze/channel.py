@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import checks
 from ..chanest_python import Cir
+from ..core import checks
 from ..io.cir_log import to_records
 from .dispersion import coherence_bandwidth, rms_delay_spread
 from .profile import Axis

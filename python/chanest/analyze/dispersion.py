@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..spectrum import phasor
+from ..core.spectrum import phasor
 
 COHERENT = 0.5  # the correlation at which a coherence bandwidth or time is read off
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spectrum import bin_frequencies, power_of, vertex
+from ..core.spectrum import bin_frequencies, power_of, vertex
 
 OFF_GRID = 0.02  # of a period: a longer or shorter step is a gap, across which no phase follows
 LONGEST_SKIP = 8  # periods with no estimate, that a run may bridge

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..spectrum import phasor, power_of
+from ..core.spectrum import phasor, power_of
 from .profile import Axis
 
 POINTS_A_CELL = 4

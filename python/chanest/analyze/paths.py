@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 from .path_model import Fit, PathModel
 
 FALSE_PATH = 3e-4  # the chance that noise gives one, among all delays and Doppler bins

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.spectrum import bin_frequencies, phasor, power_of, quick_phasor, vertex
 from ..signals.pulses import Pulse
-from ..spectrum import bin_frequencies, phasor, power_of, quick_phasor, vertex
 
 TIMEABLE_DB = -6  # an estimate's error, below which its profile shows where it lies
 

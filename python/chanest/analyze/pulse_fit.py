@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import phasor, power_of
 from ..signals.pulses import Pulse
-from ..spectrum import phasor, power_of
 
 KINDS = "rrc", "rc"
 BAND = 0.9  # symbol rates on each side, to which the taps are taken to be true

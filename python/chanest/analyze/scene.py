@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 from .dispersion import falling_point
 from .doppler import Timeline
 from .path_model import Fit, PathModel

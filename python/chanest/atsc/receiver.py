@@ -3,11 +3,11 @@
 import numpy as np
 
 from .. import chanest_python as native
-from .. import checks
 from ..chanest_python import ATSC_POSTCURSORS, ATSC_PRECURSORS, Cir
+from ..core import checks
+from ..core.messages import PlainStatus
 from ..estimate.estimator import seldom_used_estimator, window_estimator
 from ..estimate.model import Model
-from ..messages import PlainStatus
 from ..signals import atsc as standard
 
 ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does

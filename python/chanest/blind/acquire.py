@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import energy_of, power_of, quick_phasor
 from ..equalize.super_exponential import super_exponential
 from ..estimate.long_training import Correlations
 from ..signals.constellations import OQPSK, UNSTAGGERED, Constellation
-from ..spectrum import energy_of, power_of, quick_phasor
 from .branches import LONGEST_LAG, USUAL_LAG, Branches
 from .cycle_phase import refined_clock, refined_staggered, without_wander
 from .front_end import FrontEnd, Tuning

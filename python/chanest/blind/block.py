@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..chanest_python import python_block
-from ..messages import StatusPacer, batch_size
+from ..core.messages import StatusPacer, batch_size
 from .receiver import BlindReceiver
 
 UNTIMED = -1  # an output rate: symbols come only while there is a lock

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..spectrum import phasor
+from ..core.spectrum import phasor
 
 PRECURSORS, POSTCURSORS = 16, 32  # symbols of the CIR, around its strongest path
 # The equaliser's reach on each side, in decisions. An echo's inverse dies away far more slowly than

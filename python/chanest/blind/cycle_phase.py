@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from ..spectrum import power_of, quick_phasor, vertex
+from ..core.spectrum import power_of, quick_phasor, vertex
 from .front_end import MARGIN, Tuning
 
 EDGE_WIDTH = 0.25  # symbol rates on each side of an edge, where Hann's window over it ends

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.spectrum import energy_of
 from ..cyclo.cyclic_spectrum import CyclicSpectrum
 from ..cyclo.symbol_rate import Candidate, Family, RateFinder
-from ..spectrum import energy_of
 from ..tune.history import History
 from .acquire import acquire
 from .front_end import MARGIN, FrontEnd, Tuning

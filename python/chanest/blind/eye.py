@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..chanest_python import run_decision_loop
+from ..core.spectrum import energy_of, power_of
 from ..signals.constellations import Constellation
-from ..spectrum import energy_of, power_of
 
 MOST_ERRORS = 0.1  # of the symbols; beyond that, decisions confirm whatever made them
 MOST_VARIANCE = 0.35  # 4.6 dB: below that even Gaussian noise passes for BPSK

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.spectrum import power_of, vertex
 from ..estimate.long_training import Correlations
-from ..spectrum import power_of, vertex
 from .branches import PRECURSORS, Branches
 from .eye import Decided
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import Cir
+from ..core import checks
 from ..cyclo.symbol_rate import LEAST_SPS, Candidate, Family, RateFinder
 from ..io.cir_log import from_records
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.spectrum import quick_phasor
 from ..estimate.long_training import Correlations
 from ..signals.constellations import Constellation
-from ..spectrum import quick_phasor
 from .branches import LONGEST_LAG, REACH, USUAL_LAG, Branches
 from .eye import Decided
 from .front_end import MARGIN, Tuning

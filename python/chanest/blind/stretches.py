@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 
 # Symbols in a window, and the ratio of the two powers that Gaussian noise exceeds once in 10⁶.
 WINDOWS = (12, 9), (32, 3.6), (256, 1.55)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import power_of
 from ..estimate.long_training import Correlations
 from ..signals.constellations import QPSK
-from ..spectrum import power_of
 from .eye import Decided
 from .segment import Lock
 

@@ -3,8 +3,8 @@
 import argparse
 import math
 
-from .. import checks
 from ..blind.receiver import USUAL_INTERVAL, BlindReceiver
+from ..core import checks
 from ..cyclo.identify import METHODS
 from . import blind_paper, options
 from .blind_output import add_guess, plot

@@ -4,8 +4,8 @@ import argparse
 
 import numpy as np
 
-from .. import checks
 from ..chanest_python import CyclicCorrelator
+from ..core import checks
 from ..cyclo.blocks import BatchIdentifier
 from ..cyclo.identify import BlindEstimate, Identifier
 from ..cyclo.schemes import FractionalSampling, Modulation, Repetition, Scheme

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
-from ..atsc import simulate
 from ..atsc.receiver import atsc_rx
+from ..core import checks
 from ..io.cir_log import cir_log_sink, read_cir_log
 from ..io.source_block import recording_source
-from ..samples import save_sigmf
 from ..signals.atsc import FIELD_PACKETS
+from ..simulate import atsc as simulate
 from ..simulate.channel import PROFILES
+from ..simulate.example_recordings import save_sigmf
 from . import options
 from .report import Summary
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..core.spectrum import Band, finite_samples, occupied_band
 from ..estimate.band import band_of_spectrum, smoothed_spectrum
 from ..io.units import format_hertz
-from ..spectrum import Band, finite_samples, occupied_band
 from .inputs import Input
 
 USUAL_RATES = 1e6 * np.array([

@@ -11,14 +11,14 @@ from types import FrameType
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
+from ..core.spectrum import finite_samples
 from ..io.layout import Chunk, Timestamp, later
 from ..io.merge import side_by_side
 from ..io.radio import Radio, is_radio
 from ..io.radio_drivers import RadioSettings
 from ..io.recording import Recording
 from ..io.units import format_hertz
-from ..spectrum import finite_samples
 
 HEAD_SAMPLES = 2**19  # kept from the start, for saying what is wrong if nothing is found
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
 from ..io.formats import RAW, format_named
 from ..io.sigmf import write_pair
 from ..signals import presets, pulses

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..core import checks
 from ..equalize.design import design_equalizer
 
 

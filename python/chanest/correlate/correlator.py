@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import chanest_python as native
-from .. import checks
 from ..chanest_python import MAX_SPS, MAX_TAPS, Cir
+from ..core import checks
 
 
 def delta_correlate(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..core import checks
 
 MAX_EXACT_TAPS = 20  # (11) sums over 2^L patterns
 

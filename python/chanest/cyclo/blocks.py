@@ -7,8 +7,8 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import chanest_python as native
-from .. import checks
 from ..chanest_python import Cir
+from ..core import checks
 from .identify import BlindEstimate, Identifier
 from .schemes import Modulation, Scheme
 from .statistics import Statistics

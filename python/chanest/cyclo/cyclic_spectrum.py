@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..spectrum import power_of, running_median, vertex
+from ..core.spectrum import power_of, running_median, vertex
 
 FALSE_CYCLE = 1e-3  # the chance that noise gives a line
 LAGS = 0, 2, 5  # at about four samples a symbol

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import Cir
-from . import offsets, search, trust
+from ..core import checks
+from . import identifiability, offsets, search
 from .problem import Guess, Problem
 from .schemes import Scheme
-from .starts import subspace_guesses
 from .statistics import Statistics, measure, segment_length
+from .subspace_method import subspace_guesses
 
 METHODS = ("refined", "subspace", "standard")
 MAX_DEGREE = 64
@@ -98,15 +98,15 @@ class Identifier:
     def solve(self, statistics: Statistics, follows: bool = False) -> BlindEstimate:
         """With `follows`, the last solution is tried first, and its delay and phase are kept."""
         last, self._last = self._last if follows else None, None
-        if reason := trust.unusable(statistics):
+        if reason := identifiability.unusable(statistics):
             return BlindEstimate(np.zeros(self.max_degree + 1, complex), 0, reason, self.method)
         problem, clock, carrier = self._without_offsets(statistics)
-        reason = trust.absent_cycles(problem)
+        reason = identifiability.absent_cycles(problem)
         guess, fit = self._fit(problem, last, hopeless=bool(reason))
-        error_db = 0.0 if reason else trust.expected_error_db(problem, fit, fit.guess)
-        reason = reason or trust.objection(problem, fit, error_db)
-        error_db = max(error_db, trust.expected_error_db(problem, fit, guess))
-        if not reason and error_db > trust.USELESS_DB:
+        error_db = 0.0 if reason else identifiability.expected_error_db(problem, fit, fit.guess)
+        reason = reason or identifiability.objection(problem, fit, error_db)
+        error_db = max(error_db, identifiability.expected_error_db(problem, fit, guess))
+        if not reason and error_db > identifiability.USELESS_DB:
             reason = f'the {self.method} method is far from the best fit here; use "refined"'
 
         taps = guess.taps * np.sqrt(problem.power)
@@ -162,7 +162,7 @@ class Identifier:
         fit = search.best_degree(problem, self.max_degree, self.colour)
         # Where the cycles see little, a long response is arbitrary, and a short one a fair guess.
         short = int(4 * self.scheme.period)
-        if len(fit.guess.taps) > short and trust.unseen_share(problem, fit) > 0.01:
+        if len(fit.guess.taps) > short and identifiability.unseen_share(problem, fit) > 0.01:
             return replace(search.best_degree(problem, short - 1, self.colour), ends_sharply=False)
         return fit
 

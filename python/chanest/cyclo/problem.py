@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .ceiling import SpectrumCeiling
 from .schemes import FractionalSampling, Modulation, Scheme
+from .spectral_bound import SpectrumCeiling
 from .statistics import Statistics
 
 MAX_STEPS = 80

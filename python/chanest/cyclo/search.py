@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .problem import Guess, Problem, cost_of
 from .schemes import FractionalSampling
-from .starts import colour_blind_guesses, subspace_guesses
+from .subspace_method import colour_blind_guesses, subspace_guesses
 
 MAX_MEMORY = 3  # symbols over which an unknown colour is looked for
 MAX_MIRRORINGS = 4

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import chanest_python as native
-from .. import checks
+from ..core import checks
 
 GROUPS = 64  # segments are merged into this many to measure the noise
 

@@ -3,9 +3,9 @@
 import pmt
 from gnuradio import gr
 
-from .. import checks
 from ..chanest_python import MAX_ANTENNAS, Cir, equalizer_filter
-from ..messages import CirConsumer
+from ..core import checks
+from ..core.messages import CirConsumer
 from .design import design_equalizer
 
 

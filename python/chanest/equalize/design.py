@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import MAX_ANTENNAS, MAX_SPS, MAX_TAPS, Cir
+from ..core import checks
 
 MAX_FORWARD = 4096  # taps of all antennas together
 

@@ -11,8 +11,8 @@ It needs neither the constellation nor the carrier's phase.
 import numpy as np
 from scipy import fft, linalg
 
+from ..core.spectrum import power_of
 from ..estimate.long_training import Correlations, branch_gram, taper
-from ..spectrum import power_of
 
 # The cumulant has c = 2, or 3 for a real output. BPSK's echoes then flip sign without shrinking.
 COMPLEX_MODULUS, REAL_MODULUS = 2.4, 3.2

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg
 
-from ..spectrum import bin_frequencies, phasor
+from ..core.spectrum import bin_frequencies, phasor
 from .band import TrainingBand
 from .model import Model
 from .polyphase import INNER_BAND, NOISE_PROBES, join_phases, loading, split_phases

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.spectrum import bin_frequencies, phasor
 from ..signals.pulses import raised_cosine
-from ..spectrum import bin_frequencies, phasor
 
 ROLLOFF = 0.1  # costs a tenth of the resolution, and makes the pulse's tails fall after 5 cells
 EDGE = 0.1  # of the mean power within the band: the noise of an estimate there is 10 dB up

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..chanest_python import Cir, NoiseMeter, channel_energy
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 from .bootstrap import Replicas
 from .covariance import LEAST_NOISE, Covariance, factor_information
 from .model import Model

@@ -9,7 +9,7 @@ data and noise, go through the same estimators as the real one, and carry their 
 import numpy as np
 from scipy import fft
 
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 from .model import Model
 
 REPLICAS = 16  # the error's energy then scatters by 1 dB if it lies in one direction

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import chanest_python as native
-from .. import checks
 from ..chanest_python import MAX_ANTENNAS, Cir
+from ..core import checks
 from ..signals.presets import band_of_pulse
 from .model import Model
 

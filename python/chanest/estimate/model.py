@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import MAX_TAPS, MAX_TRAINING
+from ..core import checks
 
 MAX_MATRIX = 2**24  # entries of a stored matrix
 LOADING = 1e-3  # white noise assumed beside the filtered noise, whose covariance is near singular

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import chanest_python as native
-from .. import checks
 from ..chanest_python import GSM_REACH, Cir, GsmBurst
+from ..core import checks
+from ..core.messages import PlainStatus
 from ..estimate.estimator import window_estimator
 from ..estimate.model import Model
-from ..messages import PlainStatus
 from ..signals import gsm as standard
 
 ASSUMED_SNR_DB = 12  # for a-BLUE: low, since echoes disturb it as noise does

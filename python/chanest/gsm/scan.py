@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..spectrum import power_spectrum, running_median
+from ..core.spectrum import power_spectrum, running_median
 from .receiver import GsmReceiver
 
 

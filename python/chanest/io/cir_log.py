@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..chanest_python import Cir, estimates_of
-from ..messages import CirConsumer
+from ..core.messages import CirConsumer
 
 VERSION = 2
 _HEADER_BYTES = 1024  # fixed, so that the count can be rewritten in place

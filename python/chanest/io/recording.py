@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
 from .archives import DAMAGE
 from .containers import HEAD_BYTES, layouts_of
 from .formats import RAW, SampleFormat, format_named, likelier_format

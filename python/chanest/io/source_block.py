@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import checks
+from ..core import checks
 from .layout import Chunk
 from .recording import Recording
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
 from ..chanest_python import MAX_TRAINING
+from ..core import checks
 from . import arrays
 from .formats import RAW, format_named
 from .raw import warn_if_ambiguous

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
 from .pulses import raised_cosine
 from .sequences import shift_register
 

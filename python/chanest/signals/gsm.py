@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
 
 SYMBOL_RATE = 1625000 / 6
 ROLLOFF = 0.3  # of the receive filter, a root raised cosine that leaves the noise white

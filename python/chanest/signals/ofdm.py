@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
 
 LTE_RATE = 1.92e6
 LTE_HALF_FRAME = 9600  # samples from one PSS to the next

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .. import checks
+from ..core import checks
 
 NAMES = "rrc:ROLLOFF, rc:ROLLOFF, flat, rect or gmsk"
 GMSK_BT = 0.3

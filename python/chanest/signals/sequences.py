@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import checks
 from ..chanest_python import MAX_TRAINING
+from ..core import checks
 
 # For each degree, the powers of x below it in a primitive polynomial.
 _PRIMITIVE = {

@@ -4,8 +4,8 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import MAX_SPS
+from ..core import checks
 from .presets import Preset, preset
 from .pulses import Pulse
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import MAX_ANTENNAS
-from ..spectrum import shift
+from ..core import checks
+from ..core.spectrum import shift
 
 REACH = 24  # samples on each side of a fractional delay
 _GOLDEN_ANGLE = 137.50776

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..spectrum import finite_samples, power_of
+from ..core.spectrum import finite_samples, power_of
 from ..tune.history import History
 from .batch import Places
 from .carrier import RIVAL, SIGNIFICANT, Carrier, resolve_carrier, strongest_line

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..analyze.profile import delayed
+from ..core.spectrum import energy_of, power_of
 from ..io.cir_log import records_of
-from ..spectrum import energy_of, power_of
 from .batch import Batch
 from .plan import Plan
 

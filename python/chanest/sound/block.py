@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..chanest_python import python_block
-from ..messages import StatusPacer, batch_size
+from ..core.messages import StatusPacer, batch_size
 from .plan import Training
 from .sounder import Sounder
 from .tuning import TrainingTuner

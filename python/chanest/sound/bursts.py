@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 from ..tune.history import History
 from .batch import Batch, Places
 from .matcher import USUAL_CLOCK, Matcher

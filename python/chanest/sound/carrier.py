@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..spectrum import vertex
+from ..core.spectrum import vertex
 from .matcher import Matcher
 
 RIVAL = 0.7  # of the highest peak's power

@@ -7,7 +7,7 @@ samples a symbol finds it all the same, and would measure a channel that is not 
 import numpy as np
 from scipy import fft
 
-from ..spectrum import power_of, shift
+from ..core.spectrum import power_of, shift
 from ..tune.history import History
 from .matcher import Matcher
 

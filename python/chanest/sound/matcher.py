@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import bin_frequencies, phasor, power_of, quick_phasor, shift, vertex
 from ..signals.pulses import Pulse
-from ..spectrum import bin_frequencies, phasor, power_of, quick_phasor, shift, vertex
 from .plan import Plan
 
 USUAL_PULSE = Pulse("rc", 0.35)  # to match with, where the true one is unknown

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import bin_frequencies, energy_of, finite_samples, power_of, running_median
 from ..estimate.amid_data import LEAST_NOISE_ROWS, AmidDataEstimator, Leakage
 from ..estimate.circular import CircularEstimator
 from ..estimate.polyphase import INNER_BAND
-from ..spectrum import bin_frequencies, energy_of, finite_samples, power_of, running_median
 from ..tune.history import History
 from .batch import Batch, Places
 from .methods import OtherMethod

@@ -7,11 +7,11 @@ model of their own errors, so their distance from that batch is taken for it.
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import finite_samples, power_of
 from ..correlate.correlator import delta_correlate
 from ..estimate.amid_data import AmidDataEstimator
 from ..estimate.blue import IterativeBlue, threshold
 from ..estimate.polyphase import join_phases, split_phases
-from ..spectrum import finite_samples, power_of
 from ..tune.history import History
 from .batch import Batch, Places
 from .plan import Plan

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import finite_samples, power_of
 from ..estimate.amid_data import AmidDataEstimator
 from ..estimate.circular import CircularEstimator
-from ..spectrum import finite_samples, power_of
 from ..tune.history import History
 from .batch import Places
 from .plan import Plan

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..chanest_python import MAX_SPS, MAX_TAPS
+from ..core import checks
+from ..core.spectrum import bin_frequencies
 from ..estimate.band import ROLLOFF, TrainingBand, training_band
 from ..estimate.model import MAX_MATRIX, Model
 from ..io.arrays import split_name
@@ -16,7 +17,6 @@ from ..io.training_file import read_training
 from ..io.units import format_hertz
 from ..signals.presets import Preset, preset
 from ..signals.pulses import Pulse
-from ..spectrum import bin_frequencies
 
 Training = str | PathLike[str] | Preset | ArrayLike
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import fft
 
 from ..chanest_python import TrainingDetector
+from ..core.spectrum import shift
 from ..correlate.correlator import detector_settings
-from ..spectrum import shift
 from ..tune.history import History
 from .matcher import Matcher
 from .plan import Plan

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..analyze.calibration import Calibration
 from ..chanest_python import MAX_ANTENNAS, Cir
+from ..core import checks
 from ..estimate.estimator import METHODS
 from ..io.cir_log import from_records
 from ..tune.tuner import Tuner

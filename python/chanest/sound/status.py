@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.spectrum import energy_of
 from ..correlate.applications import clock_error_ppm
 from ..io.units import format_hertz
-from ..spectrum import energy_of
 from .plan import Plan
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from collections import deque
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import phasor, power_of, quick_phasor, vertex
 from ..signals.pulses import raised_cosine
-from ..spectrum import phasor, power_of, quick_phasor, vertex
 from .batch import Batch
 from .plan import Plan
 

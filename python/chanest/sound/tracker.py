@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
-from ..spectrum import phasor, power_of
+from ..core.spectrum import phasor, power_of
 from ..tune.history import History
 from .batch import Batch, Places
 from .bursts import ECHO_PULL

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.spectrum import finite_samples, phasor, shift
 from ..signals import gsm
 from ..signals.pulses import root_raised_cosine
-from ..spectrum import finite_samples, phasor, shift
 from .plan import Plan, Training
 from .sounder import Sounder
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..chanest_python import cut_windows
-from ..spectrum import finite_samples, shift
+from ..core.spectrum import finite_samples, shift
 
 DC_MEMORY = 2**20  # samples over which the mean is taken while no training is being followed
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..chanest_python import Resampler
-from ..spectrum import shift
+from ..core.spectrum import shift
 
 Positions = TypeVar("Positions", float, np.ndarray)
 

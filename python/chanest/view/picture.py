@@ -4,7 +4,7 @@ import numpy as np
 
 from ..analyze.doppler import Timeline
 from ..analyze.profile import Axis, windowed
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 
 POINTS_A_CELL = 4
 FEWEST_FOR_DOPPLER = 8  # estimates in a row

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..analyze.report import ChannelReport
 from ..analyze.summary import RunningSummary
-from ..spectrum import power_of
+from ..core.spectrum import power_of
 from .picture import Picture, noise_floor
 
 HEADROOM_DB = 8  # above the peak, and under the noise

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .. import chanest_python as native
-from .. import checks
+from ..core import checks
 from .transform import checked_size
 
 OPERATIONS = ("idle", "load", "add", "subtract")

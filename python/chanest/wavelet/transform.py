@@ -5,7 +5,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import chanest_python as native
-from .. import checks
+from ..core import checks
 
 MAX_SIZE = 65536
 _INTEGERS = np.dtype("int16"), np.dtype("int32"), np.dtype("int64")

@@ -10,7 +10,7 @@
 // So they are learnt, and taken out with the sync.
 #pragma once
 
-#include "atsc/front_end.h"
+#include "atsc/front/front_end.h"
 #include "core/fourier.h"
 
 #include <gnuradio/chanest/kernel/atsc_receiver.h>

@@ -1,4 +1,4 @@
-#include "atsc/channel_tracker.h"
+#include "atsc/track/channel_tracker.h"
 
 #include "core/numbers.h"
 

@@ -1,7 +1,7 @@
-#include "atsc/packet_decoder.h"
+#include "atsc/decode/packet_decoder.h"
 
-#include "atsc/codeword.h"
-#include "atsc/symbol_decider.h"
+#include "atsc/decode/codeword.h"
+#include "atsc/equalize/symbol_decider.h"
 
 #include <gnuradio/dtv/atsc_deinterleaver.h>
 #include <gnuradio/dtv/atsc_derandomizer.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "atsc/front_end.h"
+#include "atsc/front/front_end.h"
 
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 #include <gnuradio/chanest/kernel/training_detector.h>

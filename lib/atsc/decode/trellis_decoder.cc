@@ -3,14 +3,14 @@
 // state is (b, a xor Z1).
 //
 // The rows are cut into four stretches that run side by side: 48 lanes fill vectors of any width.
-#include "atsc/trellis_decoder.h"
+#include "atsc/decode/trellis_decoder.h"
 
 #include "atsc/standard.h"
 
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "atsc/trellis_decoder.cc"
+#define HWY_TARGET_INCLUDE "atsc/decode/trellis_decoder.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

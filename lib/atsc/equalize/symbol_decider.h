@@ -1,7 +1,7 @@
 #pragma once
 
+#include "atsc/decode/trellis_decoder.h"
 #include "atsc/standard.h"
-#include "atsc/trellis_decoder.h"
 
 namespace gr::chanest::kernel::atsc
 {

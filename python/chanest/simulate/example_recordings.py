@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from . import checks
-from .atsc import simulate as atsc
-from .gsm import simulate as gsm
-from .io.formats import RAW
-from .io.sigmf import write_pair
+from ..core import checks
+from ..io.formats import RAW
+from ..io.sigmf import write_pair
+from . import atsc, gsm
 
 GSM0_CHANNEL = [(0, 0), (11.1, 10)]  # an echo three symbols late
 

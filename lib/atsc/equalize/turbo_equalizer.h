@@ -1,8 +1,8 @@
 #pragma once
 
 #include "atsc/channel.h"
-#include "atsc/feedback_equalizer.h"
-#include "atsc/symbol_decider.h"
+#include "atsc/equalize/feedback_equalizer.h"
+#include "atsc/equalize/symbol_decider.h"
 
 namespace gr::chanest::kernel::atsc
 {

@@ -1,4 +1,4 @@
-#include "atsc/tone_canceller.h"
+#include "atsc/front/tone_canceller.h"
 
 #include "atsc/standard.h"
 #include "core/numbers.h"

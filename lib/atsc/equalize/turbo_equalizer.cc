@@ -1,6 +1,6 @@
 // Sample bin k carries symbol bin k + symbols / 4. The symbols are real, so the bins that lie
 // beyond the pilot or beyond half the symbol rate are second looks at those just inside.
-#include "atsc/turbo_equalizer.h"
+#include "atsc/equalize/turbo_equalizer.h"
 
 #include "atsc/spectrum_math.h"
 #include "core/numbers.h"

@@ -1,6 +1,6 @@
-#include "atsc/symbol_decider.h"
+#include "atsc/equalize/symbol_decider.h"
 
-#include "atsc/feedback_search.h"
+#include "atsc/equalize/feedback_search.h"
 #include "core/numbers.h"
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-#include "atsc/feedback_search.h"
+#include "atsc/equalize/feedback_search.h"
 
 #include "atsc/standard.h"
 
@@ -7,7 +7,7 @@
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "atsc/feedback_search.cc"
+#define HWY_TARGET_INCLUDE "atsc/equalize/feedback_search.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

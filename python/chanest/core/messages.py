@@ -6,7 +6,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .chanest_python import Cir
+from ..chanest_python import Cir
 
 BATCH_SECONDS, BATCH_SAMPLES = 0.02, (2**8, 2**18)  # handed to Python at a time, and its bounds
 STATUS_SECONDS = 0.5

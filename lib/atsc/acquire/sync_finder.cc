@@ -1,4 +1,4 @@
-#include "atsc/sync_finder.h"
+#include "atsc/acquire/sync_finder.h"
 
 #include "core/numbers.h"
 #include "core/vector_math.h"

@@ -5,11 +5,11 @@ import tempfile
 import numpy as np
 
 from ..chanest_python import Resampler
+from ..core.spectrum import shift
 from ..signals import atsc as standard
 from ..signals.atsc import FIELD_PACKETS, PACKET_BYTES, ROLLOFF, SYMBOL_RATE
 from ..signals.pulses import root_raised_cosine
-from ..simulate.channel import Channel, composite_taps, multipath, paths_of, white_noise
-from ..spectrum import shift
+from .channel import Channel, composite_taps, multipath, paths_of, white_noise
 
 INTERLEAVER_PACKETS = 52  # the last of a transmission are not sent whole
 

@@ -1,6 +1,6 @@
-#include "atsc/feedback_equalizer.h"
+#include "atsc/equalize/feedback_equalizer.h"
 
-#include "atsc/feedback_search.h"
+#include "atsc/equalize/feedback_search.h"
 #include "atsc/standard.h"
 #include "core/numbers.h"
 

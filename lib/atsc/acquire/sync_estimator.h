@@ -1,7 +1,7 @@
 #pragma once
 
 #include "atsc/channel.h"
-#include "atsc/front_end.h"
+#include "atsc/front/front_end.h"
 
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 

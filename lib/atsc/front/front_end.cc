@@ -1,4 +1,4 @@
-#include "atsc/front_end.h"
+#include "atsc/front/front_end.h"
 
 #include "core/pulses.h"
 #include "core/vector_math.h"

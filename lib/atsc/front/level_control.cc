@@ -1,4 +1,4 @@
-#include "atsc/level_control.h"
+#include "atsc/front/level_control.h"
 
 #include "atsc/spectrum_math.h"
 #include "core/numbers.h"

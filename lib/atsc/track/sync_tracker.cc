@@ -1,7 +1,7 @@
-#include "atsc/sync_tracker.h"
+#include "atsc/track/sync_tracker.h"
 
+#include "atsc/acquire/path_fit.h"
 #include "atsc/channel.h"
-#include "atsc/path_fit.h"
 #include "core/numbers.h"
 
 #include <numeric>

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "atsc/front/tone_canceller.h"
 #include "atsc/standard.h"
-#include "atsc/tone_canceller.h"
 #include "tune/interpolator.h"
 
 #include <Eigen/Core>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "atsc/turbo_equalizer.h"
+#include "atsc/equalize/turbo_equalizer.h"
 
 #include <optional>
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .factorisation import factor_channel, noise_subspace
 from .problem import Guess, Problem, cost_of, source_correlations
-from .subspace import factor_channel, noise_subspace
 
 
 def subspace_guesses(

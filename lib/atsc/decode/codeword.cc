@@ -1,4 +1,4 @@
-#include "atsc/codeword.h"
+#include "atsc/decode/codeword.h"
 
 #include "atsc/standard.h"
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..chanest_python import Resampler
+from ..core.spectrum import shift
 from ..signals import gsm as standard
 from ..signals.gsm import BURST_BITS, HYPERFRAME, SYMBOL_RATE
-from ..simulate.channel import Channel, multipath, white_noise
-from ..spectrum import shift
+from .channel import Channel, multipath, white_noise
 
 SPS = 4
 PAYLOAD = np.r_[3:60, 88:145]  # the data bits of a normal burst

@@ -1,7 +1,7 @@
-#include "atsc/sync_estimator.h"
+#include "atsc/acquire/sync_estimator.h"
 
-#include "atsc/beams.h"
-#include "atsc/path_fit.h"
+#include "atsc/acquire/path_fit.h"
+#include "atsc/front/beams.h"
 #include "core/numbers.h"
 #include "core/vector_math.h"
 

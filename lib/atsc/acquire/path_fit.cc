@@ -1,4 +1,4 @@
-#include "atsc/path_fit.h"
+#include "atsc/acquire/path_fit.h"
 
 #include "atsc/channel.h"
 #include "core/numbers.h"

@@ -1,0 +1,1 @@
+"""What every floor uses: argument checks, messages, and small spectral helpers."""
