@@ -39,7 +39,9 @@ def test_installs_to_any_prefix(tmp_path):
 
 def test_a_file_is_named_block_if_it_holds_one():
     for path in (flow.ROOT / "lib").rglob("*.cc"):
-        is_block = bool(re.search(r"make_block_sptr|io_signature::make|stream_block::", path.read_text()))
+        is_block = bool(
+            re.search(r"make_block_sptr|io_signature::make|stream_block::", path.read_text())
+        )
         assert is_block == path.stem.endswith("_block"), path
 
 

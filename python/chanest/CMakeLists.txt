@@ -29,5 +29,6 @@ foreach(entry ${entries})
 endforeach()
 
 install(TARGETS chanest_python DESTINATION ${package_dir})
-install(DIRECTORY ./ DESTINATION ${package_dir} FILES_MATCHING PATTERN "*.py"
+install(DIRECTORY ./ DESTINATION ${package_dir} FILES_MATCHING
+    PATTERN "*.py" PATTERN "*.pyi" PATTERN py.typed
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)

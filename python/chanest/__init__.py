@@ -9,7 +9,7 @@ from .atsc.receiver import AtscReceiver, atsc_demodulator, atsc_rx
 from .blind.block import blind_receiver
 from .blind.receiver import BlindReceiver
 from .chanest_python import Cir, haar_chip_order, set_vector_target, vector_target, vector_targets
-from .chanest_python import version as __version__
+from .chanest_python import version as _version
 from .correlate.applications import (
     clock_error_ppm,
     cma_feedback_taps,
@@ -54,3 +54,25 @@ from .sound.block import channel_sounder, training_tuner
 from .sound.sounder import Sounder
 from .wavelet.datapath import HaarDatapath
 from .wavelet.transform import haar, haar_block, inverse_haar, inverse_haar_block
+
+__version__ = _version
+
+# Type checkers take only these as exported.
+__all__ = [
+    "PROFILES", "AtscReceiver", "BlindEstimate", "BlindReceiver", "ChannelReport", "Cir",
+    "Equalizer", "FractionalSampling", "GsmReceiver", "HaarDatapath", "IdentificationWarning",
+    "MeasuredPath", "Modulation", "Path", "Preset", "Recording", "Repetition", "Sounder",
+    "analyze_channel", "atsc_demodulator", "atsc_rx", "blind_error", "blind_identifier",
+    "blind_receiver", "channel_estimator", "channel_sounder", "chirp", "cir_log_sink",
+    "clock_error_ppm", "cma_feedback_taps", "cma_initial_taps", "composite_taps",
+    "cyclic_correlation", "cyclic_correlator", "cyclic_demodulator", "cyclic_modulator",
+    "delta_corr_est", "delta_correlate", "delta_correlator_sink", "delta_mean_exact",
+    "delta_mean_gaussian", "demodulate_gsm_burst", "design_equalizer", "equalizer",
+    "equalizer_designer", "estimate_blind", "estimate_channel", "estimate_cir", "example_recording",
+    "find_training", "gsm_receiver", "haar", "haar_block", "haar_chip_order", "identify_blind",
+    "inverse_haar", "inverse_haar_block", "m_sequence", "multipath", "multipath_channel", "preset",
+    "raised_cosine", "read_cir_log", "read_training", "recording_source", "remove_delta_bias",
+    "repetition_decoder", "repetition_encoder", "root_raised_cosine", "set_vector_target",
+    "significant_taps", "sounding_source", "sounding_waveform", "training_tuner", "vector_target",
+    "vector_targets", "zadoff_chu",
+]  # fmt: skip

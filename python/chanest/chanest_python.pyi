@@ -1,0 +1,454 @@
+"""Types of the C++ kernels and blocks. A test holds this file and bindings/ together.
+
+Samples for several antennas are one row an antenna. `push` takes the next samples, `flush` ends a
+run of them, and `take` returns the results so far.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, TypeAlias, TypeVar, overload
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike, NDArray
+
+_Pmt: TypeAlias = Any  # GNU Radio carries no types
+_Samples: TypeAlias = NDArray[np.complex64]
+_Number = TypeVar("_Number", bound=np.generic)
+# Each segment's first sample and its count, then all their correlations.
+_Segments: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64], _Samples]
+
+# Core
+
+version: str
+MAX_TRAINING: int
+MAX_TAPS: int
+MAX_ANTENNAS: int
+MAX_SPS: int
+
+def vector_targets() -> list[str]:
+    """The instruction sets to be had, best first."""
+
+def vector_target() -> str:
+    """The instruction set in use."""
+
+def set_vector_target(name: str) -> None:
+    """Run the kernels on one of vector_targets(); for tests and benchmarks."""
+
+class Cir:
+    """One estimate of a channel impulse response. Its fields are those of the CIR log."""
+
+    first_delay: float
+    spacing: float
+    sample: int
+    fraction: float
+    time: tuple[int, float] | None
+    method: str
+    snr_db: float
+    error_db: float
+    sample_rate: float
+    pulse: str
+    bandwidth: float
+    band_centre: float
+    duration: float
+    carrier_hz: float
+    level_dbfs: float
+    gain_db: float
+    spur_db: float
+    outside_db: float
+    outside_delay: float
+    def __init__(
+        self,
+        taps: ArrayLike,
+        first_delay: float = 0.0,
+        spacing: float = 1.0,
+        sample: int = 0,
+        fraction: float = 0.0,
+        time: tuple[int, float] | None = None,
+        method: str = "",
+        snr_db: float = ...,
+        error_db: float = ...,
+        sample_rate: float = 1.0,
+    ) -> None: ...
+    @property
+    def taps(self) -> _Samples:
+        """Antennas by taps; a copy."""
+    @taps.setter
+    def taps(self, taps: ArrayLike) -> None: ...
+    @property
+    def variance(self) -> NDArray[np.float32]:
+        """Of each tap's random error; empty if unknown."""
+    @variance.setter
+    def variance(self, variance: ArrayLike) -> None: ...
+    @property
+    def delays(self) -> NDArray[np.float64]:
+        """Of each tap, in seconds."""
+    def set_rate(self, rate: float) -> None:
+        """Turn delays counted in samples into seconds."""
+    def to_pdu(self) -> _Pmt: ...
+    @staticmethod
+    def from_pdu(pdu: _Pmt) -> Cir: ...
+
+def estimates_of(records: NDArray[np.void], /) -> list[Cir]: ...
+
+class stream_block(gr.block):
+    """The base of every C++ block."""
+
+    def set_live(self, live: bool) -> None:
+        """True: drop messages that a slow subscriber cannot take. False: wait for it."""
+    def dropped_messages(self) -> int: ...
+    def gaps(self) -> int:
+        """The overflows seen in rx_time and rx_rate tags."""
+    def tagged_rate(self) -> float:
+        """The input's rate by its last rx_rate tag; 0 if it has had none."""
+
+class python_block(stream_block):
+    def __init__(
+        self,
+        name: str,
+        antennas: int,
+        sample_rate: float,
+        batch: int,
+        process: Callable[[_Samples, bool, bool], tuple[Any, Any, Any]],
+        output_rate: float,
+        /,
+    ) -> None: ...
+
+# Tuning. Phases are in cycles, and frequencies in cycles per sample.
+
+def cut_windows(
+    samples: ArrayLike,
+    dc: complex,
+    dc_frequency: float,
+    starts: ArrayLike,
+    phases: ArrayLike,
+    frequencies: ArrayLike,
+    length: int,
+    fold: bool,
+    /,
+) -> _Samples: ...
+
+class SampleReader:
+    def __init__(self, pass_edge: float, stop_edge: float) -> None: ...
+    @property
+    def reach(self) -> int: ...
+    def read(
+        self,
+        samples: ArrayLike,
+        position: float,
+        step: float,
+        phase: float,
+        frequency: float,
+        count: int,
+        /,
+    ) -> _Samples: ...
+
+class Resampler:
+    @overload
+    def __init__(self, step: float, frequency: float = 0.0, passband: float = 0.9) -> None: ...
+    @overload
+    def __init__(
+        self, step: float, frequency: float, pass_edge: float, stop_edge: float
+    ) -> None: ...
+    def process(self, samples: ArrayLike, last: bool = False) -> _Samples: ...
+
+# The δ-signed correlator. `values` are real samples, or I and Q interleaved.
+
+def delta_correlate(
+    values: ArrayLike, complex_samples: bool, training: ArrayLike, sps: int, delta: float, /
+) -> tuple[NDArray[np.float32], bool]: ...
+
+class ThresholdRule:
+    false_alarm: ClassVar[ThresholdRule]
+    absolute: ClassVar[ThresholdRule]
+    dynamic: ClassVar[ThresholdRule]
+    def __init__(self, value: int) -> None: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def value(self) -> int: ...
+
+class DetectorSettings:
+    false_alarm: float
+    rule: ThresholdRule
+    threshold: float
+    max_offset: float
+    def __init__(
+        self,
+        training: ArrayLike,
+        sps: int = 1,
+        complex_samples: bool = True,
+        delta: float = 0.8,
+        relative: bool = True,
+        false_alarm: float = 1e-9,
+        precursors: int = 0,
+        postcursors: int = 0,
+    ) -> None: ...
+
+class TrainingDetector:
+    def __init__(self, settings: DetectorSettings, /) -> None: ...
+    def push(self, values: ArrayLike, /) -> None: ...
+    def flush(self) -> None: ...
+    def take(self) -> list[Cir]: ...
+    def settled(self) -> int: ...
+
+class delta_correlator_sink(stream_block):
+    def __init__(self, settings: DetectorSettings, sample_rate: float, /) -> None: ...
+    def set_delta(self, delta: float) -> None: ...
+    def set_false_alarm(self, probability: float) -> None: ...
+
+class delta_corr_est(stream_block):
+    def __init__(self, settings: DetectorSettings, mark_delay: int, /) -> None: ...
+    def set_delta(self, delta: float) -> None: ...
+    def threshold(self) -> float: ...
+    def mark_delay(self) -> int: ...
+    def symbols(self) -> list[complex]: ...
+    def set_symbols(self, symbols: ArrayLike) -> None: ...
+    def set_threshold(self, threshold: float) -> None: ...
+    def set_mark_delay(self, mark_delay: int) -> None: ...
+
+# Estimators with a training
+
+class WindowEstimator:
+    def estimate(self, windows: ArrayLike) -> Cir: ...
+
+class PythonEstimator(WindowEstimator):
+    def __init__(
+        self, symbols: int, precursors: int, postcursors: int, solve: Callable[[_Samples], Cir], /
+    ) -> None: ...
+
+class StoredMatrix:
+    def __init__(self, weights: ArrayLike, leakage: ArrayLike, noise_gain: float, /) -> None: ...
+
+class StoredEstimator(WindowEstimator):
+    def __init__(
+        self,
+        training: ArrayLike,
+        precursors: int,
+        postcursors: int,
+        symbol_energy: float,
+        method: str,
+        each: StoredMatrix,
+        mean: StoredMatrix | None,
+        /,
+    ) -> None: ...
+
+class NoiseMeter:
+    def __init__(self, training: ArrayLike, taps: int, /) -> None: ...
+    def measure(self, window: ArrayLike, taps: ArrayLike, /) -> float: ...
+
+class PeriodicCorrelator:
+    def __init__(self, reference: ArrayLike, lags: int, /) -> None: ...
+    def correlate(self, periods: ArrayLike, /) -> _Samples: ...
+
+def channel_energy(estimated: float, error: float, taps: int, /) -> float: ...
+def schur_cholesky(generators: ArrayLike, bands: int, /) -> NDArray[np.complex128]: ...
+
+class TriggeredEstimator:
+    def __init__(
+        self, estimators: Sequence[WindowEstimator], antennas: int, sps: int, lookback: int
+    ) -> None: ...
+    def trigger(self, sample: int, /) -> None: ...
+    def push(self, samples: ArrayLike, /) -> None: ...
+    def flush(self) -> None: ...
+    def take(self) -> list[Cir]: ...
+
+class channel_estimator(stream_block):
+    def __init__(
+        self,
+        estimators: Sequence[WindowEstimator],
+        sample_rate: float,
+        antennas: int,
+        sps: int,
+        tag: str,
+        tag_lead: int,
+        pulse: str,
+        bandwidth: float,
+        band_centre: float,
+        /,
+    ) -> None: ...
+
+# Equalisers
+
+class equalizer_filter(stream_block):
+    def __init__(self, antennas: int, sps: int) -> None: ...
+
+def run_decision_loop(
+    symbols: ArrayLike,
+    i_levels: int,
+    q_levels: int,
+    is_real: bool,
+    natural_frequency: float,
+    frequency: float,
+    /,
+) -> _Samples: ...
+def viterbi_equalize(
+    matched: ArrayLike, known: ArrayLike, correlation: ArrayLike, /
+) -> NDArray[np.float32]: ...
+
+# Cyclostationarity
+
+class CyclicSettings:
+    def __init__(
+        self,
+        cycles: ArrayLike,
+        max_lag: int,
+        segment: int,
+        averaging: float = 1.0,
+        first_sample: int = 0,
+    ) -> None: ...
+
+class CyclicCorrelator:
+    def __init__(self, settings: CyclicSettings, /) -> None: ...
+    def push(self, samples: ArrayLike, /) -> None: ...
+    def flush(self) -> None: ...
+    def take(self) -> _Segments: ...
+
+class cyclic_correlator(stream_block):
+    def __init__(self, settings: CyclicSettings, /) -> None: ...
+
+class blind_identifier(stream_block):
+    def __init__(
+        self,
+        settings: CyclicSettings,
+        batch: int,
+        sample_rate: float,
+        solve: Callable[[_Segments, bool], tuple[Cir | None, _Pmt]],
+        /,
+    ) -> None: ...
+
+class cyclic_modulation(stream_block):
+    def __init__(self, alpha: float, gamma: float, origin: float, inverse: bool, /) -> None: ...
+
+class block_repetition(stream_block):
+    def __init__(self, block_length: int, origin: int, inverse: bool, /) -> None: ...
+
+# The Haar transform
+
+class HaarSettings:
+    def __init__(
+        self,
+        size: int,
+        chip_order: bool,
+        orthonormal: bool,
+        inverse: bool,
+        word_bits: int,
+        saturate: bool,
+        tag: str,
+        /,
+    ) -> None: ...
+
+def haar_chip_order(size: int) -> NDArray[np.int32]:
+    """The natural index of each coefficient in chip order."""
+
+def haar_transform(values: NDArray[_Number], settings: HaarSettings) -> NDArray[_Number]: ...
+
+class _Datapath:
+    def __init__(self, size: int, word_bits: int, saturate: bool, largest: int, /) -> None: ...
+    def clock(self, coefficient: Any, /) -> tuple[int, bool, Any]:
+        """The operation done, whether the coefficient was taken, and the sample or None."""
+    def set_size(self, size: int, /) -> None: ...
+    def registers(self) -> list[Any]: ...
+    def waiting(self) -> int: ...
+    def overflows(self) -> int: ...
+
+class IntegerDatapath(_Datapath): ...
+class FloatDatapath(_Datapath): ...
+
+class _HaarBlock(stream_block):
+    def __init__(self, settings: HaarSettings, /) -> None: ...
+    def set_size(self, size: int) -> None: ...
+    def overflows(self) -> int: ...
+    def incomplete_transforms(self) -> int: ...
+
+class haar_int16(_HaarBlock): ...
+class haar_int32(_HaarBlock): ...
+class haar_int16_rounded(_HaarBlock): ...
+class haar_int32_rounded(_HaarBlock): ...
+class haar_float32(_HaarBlock): ...
+class haar_complex64(_HaarBlock): ...
+
+# ATSC
+
+ATSC_PRECURSORS: int
+ATSC_POSTCURSORS: int
+ATSC_WHOLE_PRECURSORS: int
+ATSC_THRESHOLD_DB: float
+
+class AtscSettings:
+    def __init__(
+        self,
+        sample_rate: float,
+        offset: float,
+        antennas: int,
+        refine: bool,
+        segments: bool,
+        field_syncs: Sequence[ArrayLike],
+        estimators: Sequence[WindowEstimator],
+        whole_span: bool,
+        /,
+    ) -> None: ...
+
+class AtscReceiver:
+    def __init__(self, settings: AtscSettings, /) -> None: ...
+    def push(self, samples: ArrayLike) -> None: ...
+    def set_live(self, live: bool) -> None:
+        """On a radio, do less for each field whenever the work falls behind the signal."""
+    def flush(self) -> None: ...
+    def take(self) -> tuple[bytes, list[Cir]]: ...
+    def status(self) -> _Pmt: ...
+
+class atsc_receiver(stream_block):
+    def __init__(self, settings: AtscSettings, /) -> None: ...
+    def status(self) -> _Pmt: ...
+
+# GSM
+
+GSM_REACH: int
+
+class GsmSettings:
+    def __init__(
+        self,
+        sample_rate: float,
+        offset: float,
+        antennas: int,
+        refine: bool,
+        estimators: Sequence[WindowEstimator],
+        trainings: Sequence[ArrayLike],
+        /,
+    ) -> None: ...
+
+class GsmBurst:
+    @property
+    def frame(self) -> int: ...
+    @property
+    def slot(self) -> int: ...
+    @property
+    def snr_db(self) -> float: ...
+    @property
+    def is_8psk(self) -> bool:
+        """An EDGE burst, whose bits mean nothing."""
+    @property
+    def kind(self) -> int:
+        """As in GSMTAP: 1 frequency correction, 3 synchronisation, 6 normal, 7 dummy."""
+    @property
+    def bits(self) -> NDArray[np.uint8]: ...
+    def to_pdu(self, arfcn: int = 0) -> _Pmt: ...
+    def to_bytes(self, arfcn: int = 0) -> bytes:
+        """As gr-gsm's burst_file_sink writes it."""
+
+class GsmReceiver:
+    def __init__(self, settings: GsmSettings, /) -> None: ...
+    def push(self, samples: ArrayLike) -> None: ...
+    def flush(self) -> None: ...
+    def take(self) -> tuple[list[GsmBurst], list[Cir]]: ...
+    def status(self) -> _Pmt: ...
+
+def demodulate_gsm_burst(
+    settings: GsmSettings, training: int, samples: ArrayLike, /
+) -> tuple[GsmBurst, Cir]: ...
+
+class gsm_receiver(stream_block):
+    def __init__(self, settings: GsmSettings, arfcn: int, /) -> None: ...
+    def set_offset(self, offset: float) -> None: ...
+    def set_arfcn(self, arfcn: int) -> None: ...
+    def status(self) -> _Pmt: ...
