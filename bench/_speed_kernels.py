@@ -20,7 +20,7 @@ Row = tuple[str, str, float, float]
 
 
 def race(*runners: Callable[[], object], rounds: int = 7) -> list[float]:
-    """The least CPU time of each, taking turns."""
+    """The least CPU time of each, interleaved."""
 
     def cpu_seconds(runner: Callable[[], object]) -> float:
         start = time.process_time()
@@ -101,11 +101,11 @@ def blind() -> Iterator[Row]:
 
     def with_numpy() -> None:
         """The correlations alone, at cycles 0 and 1/3; those at -1/3 are their mirror image."""
-        turning = np.exp(2j * np.pi * (np.arange(60_000) % 3) / 3).astype(np.complex64)
-        for x in [*samples.reshape(-1, len(turning))] * (count // len(samples)):
-            for turned in x.conj(), (x * turning).conj():
+        rotator = np.exp(2j * np.pi * (np.arange(60_000) % 3) / 3).astype(np.complex64)
+        for x in [*samples.reshape(-1, len(rotator))] * (count // len(samples)):
+            for rotated in x.conj(), (x * rotator).conj():
                 for lag in range(-8, 9):
-                    np.mean(x[8 + lag : len(x) - 8 + lag] * turned[8:-8])
+                    np.mean(x[8 + lag : len(x) - 8 + lag] * rotated[8:-8])
 
     (theirs,) = race(with_numpy, rounds=3)
     for symbols, correlation in ("white symbols", [1]), ("colour unknown", None):

@@ -18,8 +18,8 @@ def drift_ns(records: np.ndarray) -> float:
     weights = np.abs(first)
     delays = []
     for taps in records["taps"][8:, 0]:
-        turned = np.fft.fft(taps) * first.conj()
-        phases = np.angle(turned * turned.sum().conj())
+        cross_spectrum = np.fft.fft(taps) * first.conj()
+        phases = np.angle(cross_spectrum * cross_spectrum.sum().conj())
         delays.append(np.polyfit(frequencies, phases, 1, w=weights)[0] / (2 * np.pi))
     return float(np.ptp(delays) * 1e9)
 

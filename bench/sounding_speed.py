@@ -1,4 +1,4 @@
-"""The sounder's CPU time beside plain FFTs, and its block's pace at 20 MS/s."""
+"""The sounder's CPU time beside plain FFTs, and its block's real-time factor at 20 MS/s."""
 
 import tempfile
 import time
@@ -34,7 +34,7 @@ def plain_ffts(path: Path, name: str, sps: int) -> float:
     return time.process_time() - start
 
 
-def block_pace(samples: np.ndarray, name: str, sps: int) -> tuple[float, int]:
+def block_real_time_factor(samples: np.ndarray, name: str, sps: int) -> tuple[float, int]:
     """Wall time over signal time as a live block with a subscriber, and the CIRs it got."""
     graph, sounder = gr.top_block(), chanest.channel_sounder(name, RATE, sps=sps)
     sounder.set_live(True)
@@ -63,12 +63,12 @@ def row(title: str, name: str, sps: int, gap: int) -> list[object]:
                 ).cpu
             )
             theirs.append(plain_ffts(path, name, sps))
-    pace, count = block_pace(samples, name, sps)
+    factor, count = block_real_time_factor(samples, name, sps)
     return [
         title,
         f"{min(ours):.1f}",
         f"{min(ours) / min(theirs):.2f}",
-        f"{pace:.2f}",
+        f"{factor:.2f}",
         count // SECONDS,
     ]
 
@@ -88,7 +88,7 @@ def main() -> None:
             row("`zc1021`, back to back", "zc1021", 1, 0),
             row("`pn511`, back to back, 2 samples a symbol", "pn511", 2, 0),
             row("the same amid data", "pn511", 2, 1533),
-            ["none", "", "", f"{block_pace(silence, 'pn511', 2)[0]:.2f}", 0],
+            ["none", "", "", f"{block_real_time_factor(silence, 'pn511', 2)[0]:.2f}", 0],
         ],
     )
 

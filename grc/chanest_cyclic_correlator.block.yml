@@ -45,7 +45,7 @@ documentation: |-
   Sends a PDU for each segment: for each cycle, the cyclic correlation at the lags from minus to
   plus the longest.
 
-  Cycles are in turns a sample. Averaging is the newest segment's weight: 1 for block averages,
+  Cycle frequencies are in cycles per sample. Averaging is the newest segment's weight: 1 for block averages,
   less for exponential ones.
 
 file_format: 1

@@ -12,4 +12,4 @@ cd "$root"
 LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
     CHANEST_BUILD=$build PYTHONPATH=$build/python \
-    exec "$tools/bin/python" -m pytest --capture=sys -m "not external" "$@"
+    exec "$tools/bin/python" -m pytest --capture=sys -m "not external and not slow" "$@"

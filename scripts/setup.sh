@@ -10,7 +10,7 @@ run_packages=(
     python3-numpy python3-scipy python3-tqdm
 )
 test_packages=(
-    ffmpeg gr-gsm python3-hypothesis python3-pytest python3-pywt python3-venv
+    ffmpeg gr-gsm python3-hypothesis python3-pytest python3-pywt python3-venv xvfb
 )
 
 # install_packages NAME...: install those of the Debian packages that are missing.

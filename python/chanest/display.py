@@ -16,7 +16,7 @@ from .view.heat_map import HeatMap
 from .view.picture import Picture, noise_floor
 
 POINTS = 512
-UPDATES_A_SECOND, DOPPLER_UPDATES_A_SECOND = 25, 2
+UPDATES_PER_SECOND, DOPPLER_UPDATES_PER_SECOND = 25, 2
 DOPPLER_ESTIMATES, DOPPLER_TAPS = 128, 2**16  # at most, in one view
 STEP_DB = 10  # by which the vertical axis moves, so that it holds still
 PEAK_DECAY_DB = 0.1  # at each update: slow, so that fades show
@@ -53,10 +53,10 @@ class _Painter(CirConsumer):
         self._recent.append(estimate)
         now = time.monotonic()
         if now >= self._row_due:
-            self._row_due = now + 1 / UPDATES_A_SECOND
+            self._row_due = now + 1 / UPDATES_PER_SECOND
             self._draw_row(estimate)
         if now >= self._doppler_due:
-            self._doppler_due = now + 1 / DOPPLER_UPDATES_A_SECOND
+            self._doppler_due = now + 1 / DOPPLER_UPDATES_PER_SECOND
             self._draw_doppler()
 
     def _draw_row(self, estimate: Cir) -> None:
@@ -125,15 +125,15 @@ class cir_display(gr.hier_block2):
         self.latest.set_x_axis_units("µs")
         self.latest.enable_grid(True)
         self.latest.set_line_label(0, "CIR")
-        self.latest.set_update_time(0.5 / UPDATES_A_SECOND)
+        self.latest.set_update_time(0.5 / UPDATES_PER_SECOND)
         self.history = qtgui.time_raster_sink_f(
-            POINTS * UPDATES_A_SECOND, history, POINTS, [], [], "", 1, None
+            POINTS * UPDATES_PER_SECOND, history, POINTS, [], [], "", 1, None
         )
         self.history.set_color_map(0, 0)  # multicolour
         self.history.set_x_label("Delay (µs)")
         self.history.set_y_label("Updates")
         self.history.set_y_range(0, history)
-        self.history.set_update_time(1 / UPDATES_A_SECOND)
+        self.history.set_update_time(1 / UPDATES_PER_SECOND)
         self.doppler = HeatMap(
             "Delay (µs)", "Doppler (Hz)", "Doppler needs estimates at a steady period"
         )

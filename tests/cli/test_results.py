@@ -177,8 +177,8 @@ def blind_from_passband_wav(rng, path, pulse):
     log, plot = path.with_suffix(".npy"), path.with_suffix(".png")
     found = flow.summary("blind", path, "--method", "refined", "--cir", log, "--plot", plot)
     assert found["symbol_rate"] == pytest.approx(2411, rel=1e-4) and plot.exists()
-    turning = np.exp(2j * np.pi * (found["carrier_hz"] - 9000) / (3 * 2411) * np.arange(25))
-    return found, chanest.blind_error(np.load(log)["taps"][0, 0] * turning, pulse)
+    rotator = np.exp(2j * np.pi * (found["carrier_hz"] - 9000) / (3 * 2411) * np.arange(25))
+    return found, chanest.blind_error(np.load(log)["taps"][0, 0] * rotator, pulse)
 
 
 def test_blind_finds_rate_and_channel_in_a_passband_wav(rng, tmp_path):

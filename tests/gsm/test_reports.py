@@ -19,8 +19,8 @@ def with_edge(rng, signal, slots):
     for index in np.flatnonzero(np.isin(np.arange(8 * len(BITS)) % 8, slots)):
         points = np.exp(0.25j * np.pi * rng.integers(8, size=156))
         points[61:87] = standard.symbols_of(standard.training_bits(5))
-        turned = np.kron(points * np.exp(3j * np.pi / 8 * np.arange(156)), [1, 0, 0, 0])
-        signal[625 * index :][:624] = np.convolve(turned, pulse, "same")
+        rotated = np.kron(points * np.exp(3j * np.pi / 8 * np.arange(156)), [1, 0, 0, 0])
+        signal[625 * index :][:624] = np.convolve(rotated, pulse, "same")
     return signal
 
 

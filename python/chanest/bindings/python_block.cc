@@ -14,8 +14,8 @@ using namespace gr::chanest;
 namespace
 {
 
-constexpr size_t most_batches = 12;       // in hand: enough to ride out the kernel's longest step
-constexpr size_t estimates_a_batch = 400; // published at least; a backlog holds only 1,024
+constexpr size_t most_batches = 12;         // in hand: enough to ride out the kernel's longest step
+constexpr size_t estimates_per_batch = 400; // published at least; a backlog holds only 1,024
 
 bool is_source_tag(const gr::tag_t& tag)
 {
@@ -127,7 +127,7 @@ private:
             if ((d_held += taken) == d_batch) {
                 hand_over(false);
                 collect(most_batches);
-                publish_waiting(std::max(estimates_a_batch, d_waiting.size() / 4));
+                publish_waiting(std::max(estimates_per_batch, d_waiting.size() / 4));
             }
         }
     }

@@ -15,7 +15,7 @@ from .inputs import Input
 from .outputs import Run
 from .report import NoSignal, Summary
 
-BANDWIDTH = 5.8e6
+BANDWIDTH = 5.8e6  # Hz, as `occupied_band` measures 8-VSB
 FIELD_SECONDS = FIELD_SYMBOLS / SYMBOL_RATE
 STATUS_KEYS = (
     "fields", "acquisitions", "carrier_offset_hz", "inverted", "clock_ppm", "mer_db",

@@ -7,7 +7,7 @@ from ..blind.receiver import USUAL_INTERVAL, BlindReceiver
 from ..core import checks
 from ..cyclo.identify import METHODS
 from . import blind_paper, options
-from .blind_output import add_guess, plot
+from .blind_output import NO_RATE_ADVICE, add_guess, plot
 from .diagnose import diagnose
 from .inputs import Input
 from .outputs import Run
@@ -72,11 +72,8 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add(modulation=status["modulation"] or None, reason=status["reason"] or None)
     if math.isnan(rate := status["symbol_rate"]):
         plot(args, job, spectrum)
-        advice = (
-            "There may be only noise, or no linear modulation, or too little excess bandwidth. "
-            "Try --symbol-rate."
-        )
-        raise NoSignal(status["reason"], diagnose(source, advice, args.offset or 0), summary)
+        hints = diagnose(source, NO_RATE_ADVICE, args.offset or 0)
+        raise NoSignal(status["reason"], hints, summary)
 
     summary.add("symbol rate", f"{rate:.7g} Hz")
     summary.add("carrier", f"{status['carrier_hz']:+.6g} Hz")
@@ -84,7 +81,7 @@ def run(args: argparse.Namespace) -> Summary:
     summary.add("modulation", status["modulation"] + rolloff)
     if not status["identifiable"]:
         add_guess(summary, status["reason"], DECISIONS)
-        summary.add_hints(diagnose(source, None, status["carrier_hz"], reach=source.rate))
+        summary.add_hints(diagnose(source, None, status["carrier_hz"], searched_hz=source.rate))
         plot(args, job, spectrum, rate)
         return summary
     summary.add("symbols", f"{status['symbols']}; acquisitions: {status['acquisitions']}")

@@ -13,6 +13,11 @@ from .report import Summary
 if TYPE_CHECKING:
     from ..cyclo.cyclic_spectrum import CyclicSpectrum
 
+NO_RATE_ADVICE = (
+    "There may be only noise, or no linear modulation, or too little excess bandwidth. "
+    "Try --symbol-rate."
+)
+
 
 def add_guess(
     summary: Summary, reason: str, method: str, estimates: int = 0, error_db: float = np.nan

@@ -12,7 +12,7 @@ from ..cyclo.schemes import FractionalSampling, Modulation, Repetition, Scheme
 from ..cyclo.symbol_rate import FEWEST_SAMPLES, LEAST_SPS, Family, RateFinder
 from ..tune.tuner import Tuner
 from . import options
-from .blind_output import add_guess, plot
+from .blind_output import NO_RATE_ADVICE, add_guess, plot
 from .diagnose import diagnose
 from .inputs import Input
 from .outputs import Run
@@ -20,6 +20,8 @@ from .report import NoSignal, Summary
 
 SEARCH_SAMPLES = 2**20
 USUAL_INTERVAL, USUAL_MAX_DEGREE = 200_000, 24
+MAX_CLOCK_PPM = 1000  # the clock search also takes up the error of the symbol rate that was found
+LENGTH_MARGIN = 1.02  # a short recording is one batch, even if resampling adds a few samples
 SCHEMES = "fractional[:Q], repetition:L or modulation:ALPHA[:GAMMA]"
 
 
@@ -54,7 +56,9 @@ class _Kernel:
 def run(args: argparse.Namespace) -> Summary:
     scheme, method = _scheme(args.scheme or "fractional"), args.method or "refined"
     max_degree = USUAL_MAX_DEGREE if args.max_degree is None else args.max_degree
-    identifier = Identifier(args.degree, scheme, method, max_degree=max_degree, max_clock_ppm=1000)
+    identifier = Identifier(
+        args.degree, scheme, method, max_degree=max_degree, max_clock_ppm=MAX_CLOCK_PPM
+    )
     source = Input(args, most_antennas=1)
     job = Run(args, source)
     head = source.peek(SEARCH_SAMPLES)[0]
@@ -68,11 +72,7 @@ def run(args: argparse.Namespace) -> Summary:
         carrier = spectrum.centre * source.rate if args.offset is None else carrier
     if not (symbol_rate and len(head) >= FEWEST_SAMPLES and np.diff(head).any()):
         plot(args, job, spectrum)
-        advice = (
-            "There may be only noise, or no linear modulation, or too little excess bandwidth. "
-            "Try --symbol-rate."
-        )
-        hints = diagnose(source, advice, carrier)
+        hints = diagnose(source, NO_RATE_ADVICE, carrier)
         raise NoSignal("no symbol rate stands out in the cyclic spectrum", hints)
 
     sps = scheme.period if isinstance(scheme, FractionalSampling) else 1
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> Summary:
     checks.within("the samples a symbol that --symbol-rate gives", ratio, least, 1e4)
     interval = (args.interval or USUAL_INTERVAL) * sps
     expected = (source.sources[0].length or np.inf) * sps * symbol_rate / source.rate
-    batches = BatchIdentifier(identifier, int(np.clip(1.02 * expected, 1024, interval)))
+    batches = BatchIdentifier(identifier, int(np.clip(LENGTH_MARGIN * expected, 1024, interval)))
     tuner = Tuner(source.rate, sps * symbol_rate, carrier)
     blind = _Kernel(batches, tuner)
     verdicts = [BlindEstimate(np.zeros(1), 0, "too few samples", method)]
@@ -120,7 +120,7 @@ def run(args: argparse.Namespace) -> Summary:
         channel = job.report_channel(summary, None)
     else:
         add_guess(summary, last.reason, method, job.estimates.count, last.error_db)
-        summary.add_hints(diagnose(source, None, carrier, reach=source.rate))
+        summary.add_hints(diagnose(source, None, carrier, searched_hz=source.rate))
     plot(args, job, spectrum, symbol_rate, channel)
     return summary
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.spectrum import Band, finite_samples, occupied_band
 from ..estimate.band import band_of_spectrum, smoothed_spectrum
+from ..io.formats import LARGEST_SAMPLE
 from ..io.units import format_hertz
 from .inputs import Input
 
@@ -14,6 +15,11 @@ USUAL_RATES = 1e6 * np.array([
 LEAST_SAMPLES = 2**14  # for a spectrum: 32 averages of 512 bins
 LEAST_CONTRAST_DB = 2.5  # over the floor; noise alone reaches about 2
 WIDEST_BAND = 0.8  # of the sample rate: a narrower gap may be an echo's notch
+WIDTH_TOLERANCE = 1.12  # under the step between most of the usual rates, so that one can be named
+CENTRE_ERROR_OF_BAND, CENTRE_ERROR_OF_RATE = 0.04, 0.004  # multipath's tilt; two bins of 512
+FULL_SCALE = 0.9999  # of the largest I or Q: it covers the unequal ends of two's complement
+MOST_CLIPPED = 0.02  # the share at full scale; an unclipped signal has only a few samples there
+COARSE_LEVELS = 8  # magnitudes of a 4-bit converter
 
 
 def diagnose(
@@ -21,8 +27,8 @@ def diagnose(
     advice: str | None,
     offset: float = 0,
     bandwidth: float | None = None,
-    tolerance: float = 1.12,
-    reach: float = 0,
+    tolerance: float = WIDTH_TOLERANCE,
+    searched_hz: float = 0,
 ) -> list[str]:
     """Hints, the likeliest first.
 
@@ -30,7 +36,7 @@ def diagnose(
         advice: for samples that have no plain fault. The spectrum's hints follow it.
         bandwidth: the signal's, in Hz, as `occupied_band` measures it.
         tolerance: the factor by which that measure may be off.
-        reach: the carrier offset, in Hz, up to which the search has looked already.
+        searched_hz: the carrier offset, in Hz, up to which the search has looked already.
     """
     samples, likelier = source.head(), source.sources[0].likelier_format
     if source.is_empty:
@@ -40,13 +46,13 @@ def diagnose(
     if len(samples) == 0:
         return ["The samples are all zeros. Check that the radio was streaming, and its gain."]
     with np.errstate(all="ignore"):
-        sound = np.abs(samples) < 1e12
+        is_valid = np.abs(samples) < LARGEST_SAMPLE
     hints = []
-    if not sound.all():
-        hints.append(f"{np.mean(~sound):.1%} of the samples are NaN or absurd. Check --format.")
-        if sound.mean() < 0.5:
+    if not is_valid.all():
+        hints.append(f"{np.mean(~is_valid):.1%} of the samples are NaN or absurd. Check --format.")
+        if is_valid.mean() < 0.5:
             return hints
-    samples = samples[sound].astype(complex)
+    samples = samples[is_valid].astype(complex)
     if (samples == samples[0]).all():
         return ["The samples are all the same. Check that the radio was streaming."]
     hints += [f"T{each[1:]}." for each in clipping(samples)]
@@ -62,8 +68,9 @@ def diagnose(
         return [*hints, flat]
     if bandwidth and not 1 / tolerance < band.width * source.rate / bandwidth < tolerance:
         hints.append(_rate_hint(band.width, source.rate, bandwidth, tolerance))
-    centre, slack = band.centre * source.rate, max(0.04 * band.width, 0.004) * source.rate
-    if band.contrast_db and abs(centre - offset) > max(slack, reach):
+    centre = band.centre * source.rate
+    slack = max(CENTRE_ERROR_OF_BAND * band.width, CENTRE_ERROR_OF_RATE) * source.rate
+    if band.contrast_db and abs(centre - offset) > max(slack, searched_hz):
         hints.append(f"The signal is off-centre. Try --offset {centre:.3g}.")
     return hints
 
@@ -71,15 +78,15 @@ def diagnose(
 def clipping(samples: np.ndarray) -> list[str]:
     """A warning, if many are at full scale."""
     parts = np.abs(finite_samples(samples).astype(complex).view(float))
-    clipped = np.mean(parts > 0.9999 * parts.max(initial=0) - 1e-30) if len(parts) else 0
+    clipped = np.mean(parts > FULL_SCALE * parts.max(initial=0) - 1e-30) if len(parts) else 0
     # Few levels are a coarse converter; a perfect signal of constant envelope has them too.
-    if clipped > 0.02 and len(np.unique(parts[:4096])) > 8:
+    if clipped > MOST_CLIPPED and len(np.unique(parts[:4096])) > COARSE_LEVELS:
         return [f"the samples are clipped: {clipped:.0%} are at full scale. Lower the gain"]
     return []
 
 
 def _band(samples: np.ndarray, is_real: bool, has_edges: bool) -> Band:
-    """In cycles a sample. Its contrast is 0 if it has no centre to speak of."""
+    """In cycles per sample. Its contrast is 0 if it has no centre to speak of."""
     if is_real:  # the upper half of the spectrum, as a complex signal at half the rate
         upper = np.fft.rfft(samples.real)[: len(samples) // 2]
         centre, width, contrast_db = _band(np.fft.ifft(np.fft.ifftshift(upper)), False, has_edges)

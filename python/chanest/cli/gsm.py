@@ -13,7 +13,7 @@ from .inputs import Input
 from .outputs import Run
 from .report import NoSignal, Summary
 
-BANDWIDTH = 250e3
+BANDWIDTH = 250e3  # Hz, as `occupied_band` measures GMSK
 WIDTH_TOLERANCE = 1.35  # GMSK has no sharp edge, so its measured width varies with the SNR
 KINDS = "normal", "dummy", "SCH", "FCCH"
 CLOCK_BURSTS = 1000  # that wait for their ARFCN until the timing has shown the crystal's error

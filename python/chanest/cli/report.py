@@ -133,7 +133,7 @@ def _plain(value: Any) -> Any:
 
 
 class NoSignal(Exception):
-    """The call was sound, but there is no result. The message says why, and what to try."""
+    """The call was valid, but there is no result. The message says why, and what to try."""
 
     def __init__(self, what: str, hints: list[str], summary: Summary | None = None) -> None:
         super().__init__("\n  ".join([what, *hints]))

@@ -66,16 +66,16 @@ def run(args: argparse.Namespace) -> Summary:
 
     job.feed(sounder, collect)
     summary = job.start_summary()
-    reach = sounder.plan.widest_offset * sounder.plan.rate
+    searched_hz = sounder.plan.widest_offset * sounder.plan.rate
     if not job.estimates.count:
-        hints = diagnose(source, _advice(sounder, source), sounder.offset, reach=reach)
+        hints = diagnose(source, _advice(sounder, source), sounder.offset, searched_hz=searched_hz)
         raise NoSignal(f"the training {args.training} was not found", hints, summary)
 
     _add_transmitter(summary, sounder.status(), len(sounder.plan.senders) > 1)
     summary.warn(*clipping(source.head()))
     channel = job.report_channel(summary, f"Sounding with {Path(args.training).name}")
     if not (channel.paths or channel.dense):
-        summary.add_hints(diagnose(source, None, sounder.offset, reach=reach))
+        summary.add_hints(diagnose(source, None, sounder.offset, searched_hz=searched_hz))
     return summary
 
 

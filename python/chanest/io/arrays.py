@@ -112,7 +112,7 @@ def read_array(path: Path, variable: str | None, stated: SampleFormat | None) ->
         warn(f"{path} is read as I and Q; for two real channels, give --format {own.datatype}")
         own, channels = SampleFormat(own.name, own.kind, own.bits, True, own.order), 1
     if stated and stated.is_complex and not own.is_complex and channels == 1:
-        channels = 2  # I and Q in turn
+        channels = 2  # interleaved I and Q
     layout, channels = restated(own, channels, stated)
 
     # Mapping a file anew for each read keeps its pages out of the process's memory.

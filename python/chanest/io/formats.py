@@ -1,9 +1,18 @@
-"""How samples are laid out in bytes."""
+"""How samples are laid out in bytes, and which layout a file's bytes suggest.
+
+The guess is by minimum description length. A value x, in steps of Δ, from a Laplace distribution of
+mean magnitude b costs log2(2b/Δ) + |x|/(b ln 2) bits. Only the true format saves much on 8 a byte.
+"""
 
 import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+LARGEST_SAMPLE = 1e12  # no converter gives more; integers read as floats often do
+OUTLIER_COST = 1.5  # times a value's own bits: the cap, so that one spike cannot decide
+LEAST_SAVING, MOST_COST = 0.5, 7.7  # bits a byte: under the declared format's, and in all
+UNDECLARED_COST = 8.1  # bits a byte: a little more than the bytes as they are
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,7 @@ class SampleFormat:
         return f"{'c' if self.is_complex else 'r'}{self.kind}{self.bits}{order}"
 
     def values(self, data: bytes | memoryview) -> np.ndarray:
-        """I and Q in turn, with full scale at 1 for integers."""
+        """Interleaved I and Q, with full scale at 1 for integers."""
         if self.bits == 24:
             wide = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
             return wide.view("<i4").ravel().astype(np.float32) / np.float32(2**31)
@@ -126,16 +135,18 @@ def sigmf_format(datatype: str) -> SampleFormat | None:
 def bits_per_byte(data: bytes, candidate: SampleFormat) -> float:
     """What it takes to describe the bytes as samples in this format; 8 or more if they are not."""
     values, is_float = candidate.values(data[: len(data) // 16 * 16]), candidate.kind == "f"
-    most = 1.5 * candidate.bits
+    most = OUTLIER_COST * candidate.bits
     with np.errstate(all="ignore"):
-        wild = ~(np.abs(values) < 1e12)
-        sizes = np.abs(values[~wild & (values != 0)] if is_float else values).astype(float)
+        is_outlier = ~(np.abs(values) < LARGEST_SAMPLE)
+        sizes = np.abs(values[~is_outlier & (values != 0)] if is_float else values).astype(float)
         if len(sizes) == 0:
             return 8.0
         step = np.spacing(sizes.astype("f")) if is_float else 0.5 ** (candidate.bits - 1)
         scale = sizes.mean() + np.mean(step) / 4  # of Laplace's law, which outliers upset little
         bits = np.minimum(np.log2(2 * scale / step) + sizes / scale / np.log(2), most)
-    return float((bits.mean() * (1 - wild.mean()) + most * wild.mean()) * 8 / candidate.bits)
+    return float(
+        (bits.mean() * (1 - is_outlier.mean()) + most * is_outlier.mean()) * 8 / candidate.bits
+    )
 
 
 def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat | None:
@@ -144,5 +155,5 @@ def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat 
         return None
     costs = {each: bits_per_byte(data, each) for each in RAW.values()}
     best = min(costs, key=costs.__getitem__)
-    stated = 8.1 if declared is None else costs.get(declared, -1)
-    return best if costs[best] < min(stated - 0.5, 7.7) else None
+    stated = UNDECLARED_COST if declared is None else costs.get(declared, -1)
+    return best if costs[best] < min(stated - LEAST_SAVING, MOST_COST) else None

@@ -6,7 +6,7 @@ from ..analyze.doppler import Timeline
 from ..analyze.profile import Axis, windowed
 from ..core.spectrum import power_of
 
-POINTS_A_CELL = 4
+POINTS_PER_CELL = 4  # of the delay resolution; a peak between two is drawn about 0.1 dB low
 FEWEST_FOR_DOPPLER = 8  # estimates in a row
 NOISE_PERCENTILE = 20  # of a curve's points; the rest may hold paths and their sidelobes
 DEEPEST_DB = 140  # under the peak: single precision ends here
@@ -24,7 +24,7 @@ class Picture:
         taps = axis.aligned(records)
         unit = float(np.abs(taps).max()) or 1.0
         self.taps = taps / np.float32(unit)
-        factor = int(np.ceil(POINTS_A_CELL * axis.width)) if axis.taps > 1 else 1
+        factor = int(np.ceil(POINTS_PER_CELL * axis.width)) if axis.taps > 1 else 1
         self._gains = windowed(self.taps, axis, factor)
         self.delays_us = axis.seconds(np.arange(self._gains.shape[-1]) / factor) * 1e6
         samples = records["sample"] + records["fraction"].astype(float)

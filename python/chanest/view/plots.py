@@ -16,6 +16,7 @@ LEAST_RANGE_DB = 25
 RESPONSE_RANGE_DB = 40
 MARGIN_CELLS = 24  # shown beside the outermost paths; the span is often far wider than the channel
 DOPPLER_RANGE_DB = 30  # under the peak, within which a shift is kept in view
+DOPPLER_CLEARANCE_DB = 6  # over the median shift, which is noise, for one to count as strong
 MARGIN_SHIFTS = 24  # bins shown beside those
 
 
@@ -105,10 +106,12 @@ class ChannelPlot:
         assert self.scattering
         levels, shifts = self.scattering
         highest = levels.max(axis=1)
-        is_strong = highest > max(highest.max() - DOPPLER_RANGE_DB, np.median(highest) + 6)
+        is_strong = highest > max(
+            highest.max() - DOPPLER_RANGE_DB, np.median(highest) + DOPPLER_CLEARANCE_DB
+        )
         moving = np.r_[shifts[is_strong], [path.doppler_hz for path in self._channel.paths], 0]
-        reach = 1.2 * np.nanmax(np.abs(moving)) + MARGIN_SHIFTS * (shifts[1] - shifts[0])
-        shown = np.abs(shifts) <= (reach if is_strong.any() else np.inf)
+        widest_hz = 1.2 * np.nanmax(np.abs(moving)) + MARGIN_SHIFTS * (shifts[1] - shifts[0])
+        shown = np.abs(shifts) <= (widest_hz if is_strong.any() else np.inf)
         self._draw_map(axes, levels[shown], shifts[shown])
         axes.set(title="Delay against Doppler", ylabel="Doppler shift (Hz)")
 
