@@ -8,11 +8,15 @@
 #include <ctime>
 #include <random>
 
+constexpr int passes = 200;   // in one timing, to be long beside the clock's step
+constexpr int rounds = 9;     // of which the quickest is the least disturbed
+constexpr float delta = 0.6f; // about 0.8 λ, as λ is 0.8 for noise of unit variance
+
 template <typename Work>
 static double cpu_seconds(Work work)
 {
     const std::clock_t start = std::clock();
-    for (int pass = 0; pass < 200; pass++)
+    for (int pass = 0; pass < passes; pass++)
         work();
     return double(std::clock() - start) / CLOCKS_PER_SEC;
 }
@@ -32,11 +36,11 @@ int main()
     std::generate(samples.begin(), samples.end(), [&] { return noise(random); });
 
     const auto correlate = [&] {
-        ours.correlate(samples.data(), samples.size(), 0.6f, out.data());
+        ours.correlate(samples.data(), samples.size(), delta, out.data());
     };
     const auto filter = [&] { theirs.filter(lags, samples.data(), out.data()); };
     double our_time = 1e9, their_time = 1e9;
-    for (int round = 0; round < 9; round++) {
+    for (int round = 0; round < rounds; round++) {
         our_time = std::min(our_time, cpu_seconds(correlate));
         their_time = std::min(their_time, cpu_seconds(filter));
     }

@@ -6,6 +6,7 @@ namespace gr::chanest::kernel::atsc
 {
 namespace
 {
+// Of the transforms: the first power of two that holds the taps.
 constexpr int symbols = 2048, samples = samples_of(symbols), edge = band_edge * symbols;
 } // namespace
 
@@ -73,7 +74,7 @@ Eigen::ArrayXcf tap_converter::from_paths(const Eigen::ArrayXcf& gains, int firs
     for (int k = -edge; k <= edge; k++) // a path of gain 1 has a composite pulse that peaks at 1
         d_sample_bins[modulo(k, samples)] =
             d_symbol_bins[modulo(k + symbols / 4, symbols)] *
-            float(pulse_shape(double(k) / symbols) * 2 / symbols_a_sample);
+            float(pulse_shape(double(k) / symbols) * 2 / symbols_per_sample);
     return transform_back();
 }
 
@@ -84,7 +85,7 @@ Eigen::ArrayXcf tap_converter::in_band(const Eigen::ArrayXcf& taps)
     return transform_back();
 }
 
-Eigen::ArrayXcf tap_converter::delay_slope(const Eigen::ArrayXcf& taps)
+Eigen::ArrayXcf tap_converter::delay_derivative(const Eigen::ArrayXcf& taps)
 {
     transform(taps);
     for (int k = -samples / 2; k < samples / 2; k++)

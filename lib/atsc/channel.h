@@ -1,6 +1,6 @@
 // The channel as the receiver holds it, and its other forms.
 //
-// Taps are a sample apart, on the centred channel, and include the transmitter's pulse. They are
+// Taps are one sample apart, on the centred channel, and include the transmitter's pulse. They are
 // scaled so that their transform is the gain from a symbol bin to a sample bin of the same block.
 #pragma once
 
@@ -14,7 +14,7 @@ namespace gr::chanest::kernel::atsc
 
 using tap_array = Eigen::Array<gr_complex, Eigen::Dynamic, Eigen::Dynamic>; //!< taps by antennas
 
-//! Noise is known in this many bands across the sampled width, from its low edge up.
+//! Noise is known in this many bands (42 kHz each) across the sampled width, from its low edge up.
 constexpr int noise_bands = 160;
 
 struct channel_state {
@@ -22,7 +22,7 @@ struct channel_state {
     Eigen::ArrayXXf noise; //!< bands by antennas: the power of a sample if all bands were alike
 };
 
-//! The transmitter's root raised cosine, at a frequency in turns a symbol from the centre.
+//! The transmitter's root raised cosine, at a frequency in cycles per symbol from the centre.
 float pulse_shape(double frequency);
 
 //! Converts between the receiver's taps and symbol-spaced ones that have the pilot at 0 Hz.
@@ -40,8 +40,8 @@ public:
     //! Without what lies beyond the channel's edges.
     Eigen::ArrayXcf in_band(const Eigen::ArrayXcf& taps);
 
-    //! How the taps change as the channel comes one sample later.
-    Eigen::ArrayXcf delay_slope(const Eigen::ArrayXcf& taps);
+    //! ∂h/∂τ, for a delay τ in samples: the spectrum times -2πj f.
+    Eigen::ArrayXcf delay_derivative(const Eigen::ArrayXcf& taps);
 
 private:
     void transform(const Eigen::ArrayXcf& taps);

@@ -1,3 +1,17 @@
+// The 8-VSB receiver's state machine. A sample passes through the folders in this order:
+//
+//   front/     is stored, has tones cancelled, and is read out at the tracked carrier and clock
+//   acquire/   until lock: pilot, field sync, segment syncs, then a first channel estimate
+//   equalize/  in blocks, levelled and beamformed by front/: turbo equalisation, which iterates
+//              with decode/trellis_decoder
+//   track/     the decisions update the channel, the carrier and the clock for the next block
+//   decode/    hard decisions become transport packets
+//
+// Each step of run() takes one field, in one of three states:
+//
+//   search()          no lock: acquire/
+//   receive_field()   field_demodulator drives equalize/ and track/channel_tracker; then decode/
+//   measure_field()   locked, but too weak to decode: track/sync_tracker gives the CIR alone
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 
 #include "atsc/acquire/sync_finder.h"
@@ -18,18 +32,28 @@ using namespace atsc;
 namespace
 {
 
-constexpr int thorough_every = 8,
-              hurried_every = 64; // searches; the others follow the pilot alone, to keep up
+// One search in this many tries the comb of carriers. The others use the pilot alone, to keep up.
+constexpr int thorough_every = 8, hurried_thorough_every = 64;
+
+constexpr int least_symbols = 8 * segment_symbols; // worth working on at the end of a run
+constexpr int search_margin_symbols = 8192;        // beyond what the finder itself needs
+constexpr int skip_symbols = 2 * segment_symbols;  // to start a search clear of a measured sync
+constexpr double missing_segment_share = 0.25;     // that the codes can make up for, at a run's end
+
 // The taps lie behind the matched filter, whose raised cosine loses a quarter of its roll-off.
 constexpr double power_of_unit_taps = (symbol_energy + pilot * pilot) / (1 - rolloff / 4);
 
 // A signal that gives no packet is only measured. Decoding is tried again after a wait that
 // doubles, or as soon as the SNR has risen.
-constexpr int failures_borne = 2, longest_wait = 32; // fields
-constexpr float clear_rise = 1.5f;                   // 1.8 dB; one sync gives the SNR to 0.5 dB
+constexpr int tolerated_failures = 2, most_doublings = 5; // fields; so the longest wait is 32
+constexpr float significant_rise = 1.5f; // 1.8 dB; one sync gives the SNR to 0.5 dB
+
+// A new acquisition may mend unreliable decisions. If this many in a row have not, the signal is
+// just too weak, and one is tried only every few fields.
+constexpr int prompt_reacquisitions = 2, reacquire_every = 4;
 
 // Seconds by which the work may fall behind a radio before it is cut, and the most that is counted.
-constexpr double tolerable_lag = 0.1, longest_lag = 1;
+constexpr double tolerable_lag_s = 0.1, longest_lag_s = 1;
 constexpr double usable_time = 0.85; // of the signal's; the rest is for the source and the sinks
 
 //! Only the usual span of an estimate that has the whole.
@@ -87,8 +111,8 @@ public:
         d_input.store.push(antennas, count);
         run(false);
         const std::chrono::duration<double> took = std::chrono::steady_clock::now() - start;
-        d_lag += took.count() - usable_time * count / settings.sample_rate;
-        d_lag = is_live ? std::clamp(d_lag, 0.0, longest_lag) : 0;
+        d_lag_s += took.count() - usable_time * count / settings.sample_rate;
+        d_lag_s = is_live ? std::clamp(d_lag_s, 0.0, longest_lag_s) : 0;
     }
 
     void flush()
@@ -98,8 +122,8 @@ public:
         d_input.store.restart();
         d_packets.restart();
         d_search = d_input.store.end();
-        d_searches = d_poor_fields = d_failures = 0;
-        d_syncs.reset();
+        d_searches = d_unreliable_fields = d_failures = 0;
+        d_sync_tracker.reset();
         status.decoding = false;
         d_expected.reset();
         if (std::exchange(status.locked, false))
@@ -120,31 +144,36 @@ private:
 
     const tuning& next_field() const
     {
-        return status.decoding ? d_demodulator.at() : d_syncs->at();
+        return status.decoding ? d_demodulator.at() : d_sync_tracker->at();
     }
-    bool is_behind() const { return d_lag > tolerable_lag; }
+    bool is_behind() const { return d_lag_s > tolerable_lag_s; }
 
     void run(bool to_the_end)
     {
-        constexpr int least = 8 * segment_symbols;
         while (true) {
             const double position = status.locked ? next_field().position : d_search;
-            const int needs = status.locked ? field_demodulator::needs : sync_finder::needs + 8192;
-            if (held_after(position) < (to_the_end ? least : needs))
+            const int needed = status.locked ? field_demodulator::needed_symbols
+                                             : sync_finder::needed_symbols + search_margin_symbols;
+            if (held_after(position) < (to_the_end ? least_symbols : needed))
                 break;
-            !status.locked ? search() : status.decoding ? receive_field() : measure_field();
+            if (!status.locked)
+                search();
+            else if (status.decoding)
+                receive_field();
+            else
+                measure_field();
         }
         // After a cut in the samples the next sync comes early, so a field is kept to look in.
         const double oldest =
             status.locked ? next_field().after(-field_symbols).position : d_search;
-        d_input.store.forget_before(oldest - 2 * field_demodulator::lead * d_step);
+        d_input.store.forget_before(oldest - 2 * field_demodulator::margin_symbols * d_step);
     }
 
     void search()
     {
-        const auto found =
-            d_finder.find(d_input, d_search, d_hint,
-                          d_searches++ % (is_behind() ? hurried_every : thorough_every) == 0);
+        const auto found = d_finder.find(
+            d_input, d_search, d_hint,
+            d_searches++ % (is_behind() ? hurried_thorough_every : thorough_every) == 0);
         if (!found) {
             if (!std::isnan(d_finder.pilot_hz()))
                 status.pilot_hz = d_finder.pilot_hz();
@@ -176,78 +205,102 @@ private:
         const int field = d_demodulator.field();
         if (!std::exchange(d_verified, false) &&
             !d_estimator.is_present(d_input, at, field, d_demodulator.taps())) {
-            search_from(at.after(2 * segment_symbols - field_symbols).position);
+            search_from(at.after(skip_symbols - field_symbols).position);
             return;
         }
+        const uint64_t good_before = d_packets.good();
+        const auto summary = demodulate(at, field);
+        d_expected = d_demodulator.at().position;
+        const auto sync_snr = report_field(summary, at, field);
+        count_packets();
 
-        // At the end of a run, the codes can make up for a little of the last segment.
-        const int segments = std::min<double>(
-            (d_input.store.end() - at.position) / at.step / segment_symbols + 0.25, field_segments);
-        const uint64_t good = d_packets.good();
+        d_failures = d_packets.good() > good_before || summary.measurable ? 0 : d_failures + 1;
+        if (d_failures >= tolerated_failures && sync_snr)
+            return suspend_decoding(*sync_snr);
+        d_unreliable_fields = summary.reliable ? 0 : d_unreliable_fields + 1;
+        const bool is_just_weak = summary.tracked && d_unreliable_fields > prompt_reacquisitions &&
+                                  d_unreliable_fields % reacquire_every != 0;
+        if (summary.reliable || is_just_weak)
+            d_hint = d_demodulator.at();
+        else
+            search_from(at.after(skip_symbols).position);
+    }
+
+    field_demodulator::summary demodulate(const tuning& at, int field)
+    {
+        const double held_segments =
+            (d_input.store.end() - at.position) / at.step / segment_symbols;
+        const int segments =
+            std::min<double>(held_segments + missing_segment_share, field_segments);
         d_demodulator.set_hurry(is_behind());
         status.hurried_fields += is_behind();
-        const auto summary = d_demodulator.demodulate(
-            d_input, segments, [&](int number, const float* levels, const float* likeliest) {
-                d_packets.push(likeliest, field, number, output.packets);
+        return d_demodulator.demodulate(
+            d_input, segments, [&](int number, const float* levels, const float* hard_decisions) {
+                d_packets.push(hard_decisions, field, number, output.packets);
                 if (settings.segments) {
                     output.segments.push_back({{}, field == 1, number});
                     std::copy_n(levels, segment_symbols, output.segments.back().symbols.begin());
                 }
             });
-        d_expected = d_demodulator.at().position;
-        const bool is_kept_up =
-            d_syncs && d_syncs->field() == field &&
-            std::abs(d_syncs->at().position - at.position) < segment_symbols * d_step;
-        if (summary.trusted)
-            d_syncs.reset();
-        else if (!is_kept_up)
-            d_syncs.emplace(settings, at, field);
-        const auto known = d_syncs ? d_syncs->measure(d_input) : std::nullopt;
-        if (summary.trusted) {
+    }
+
+    //! Reports the CIR from the decisions, or failing that from the field sync, whose SNR it then
+    //! returns.
+    std::optional<float> report_field(const field_demodulator::summary& summary, const tuning& at,
+                                      int field)
+    {
+        if (summary.measurable) {
+            d_sync_tracker.reset();
             cir estimate = d_demodulator.take_estimate();
             estimate.method = d_method + "+data";
             report(std::move(estimate), at, field, d_demodulator.tracker().snr(), summary.mer);
-        } else if (known) {
-            report(known->estimate, known->at, field, known->snr, known->mer);
-        } else {
-            d_syncs.reset();
+            return {};
         }
+        const bool is_in_step =
+            d_sync_tracker && d_sync_tracker->field() == field &&
+            std::abs(d_sync_tracker->at().position - at.position) < segment_symbols * d_step;
+        if (!is_in_step)
+            d_sync_tracker.emplace(settings, at, field);
+        const auto measured = d_sync_tracker->measure(d_input);
+        if (!measured) {
+            d_sync_tracker.reset();
+            return {};
+        }
+        report(measured->estimate, measured->at, field, measured->snr, measured->mer);
+        return measured->snr;
+    }
+
+    void suspend_decoding(float snr)
+    {
+        d_wait = 1 << std::min(d_failures - tolerated_failures, most_doublings);
+        d_failing_snr = snr;
+        status.decoding = false;
+        d_packets.restart();
+    }
+
+    void count_packets()
+    {
         status.packets_good = d_packets.good();
         status.packets_bad = d_packets.bad() + d_skipped_packets;
-
-        d_failures = d_packets.good() > good || summary.trusted ? 0 : d_failures + 1;
-        if (d_failures >= failures_borne && known) {
-            d_wait = std::min(1 << std::min(d_failures - failures_borne, 8), longest_wait);
-            d_failing_snr = known->snr;
-            status.decoding = false;
-            d_packets.restart();
-            return;
-        }
-        // A fresh start may mend poor decisions. If two have not, the signal is just too weak.
-        d_poor_fields = summary.sound ? 0 : d_poor_fields + 1;
-        if (summary.sound || (summary.followed && d_poor_fields > 2 && d_poor_fields % 4))
-            d_hint = d_demodulator.at();
-        else
-            search_from(at.after(2 * segment_symbols).position);
     }
 
     void measure_field()
     {
-        const tuning at = d_syncs->at();
-        sync_tracker ahead = *d_syncs;
-        const auto known = ahead.measure(d_input);
-        if (!known) {
-            d_syncs.reset();
-            return search_from(at.after(2 * segment_symbols - field_symbols).position);
+        const tuning at = d_sync_tracker->at();
+        sync_tracker ahead = *d_sync_tracker;
+        const auto measured = ahead.measure(d_input);
+        if (!measured) {
+            d_sync_tracker.reset();
+            return search_from(at.after(skip_symbols - field_symbols).position);
         }
-        if (d_wait-- == 0 || known->snr > clear_rise * d_failing_snr)
-            return start_decoding(known->at);
+        if (d_wait-- == 0 || measured->snr > significant_rise * d_failing_snr)
+            return start_decoding(measured->at);
         d_skipped_packets += data_segments;
-        const int field = d_syncs->field();
-        d_syncs.emplace(std::move(ahead));
-        d_hint = d_syncs->at();
+        const int field = d_sync_tracker->field();
+        d_sync_tracker.emplace(std::move(ahead));
+        d_hint = d_sync_tracker->at();
         d_expected = d_hint->position;
-        report(known->estimate, known->at, field, known->snr, known->mer);
+        report(measured->estimate, measured->at, field, measured->snr, measured->mer);
     }
 
     void search_from(double position)
@@ -270,8 +323,12 @@ private:
         estimate.level_dbfs = level;
         estimate.place(at.position, settings.sample_rate);
         output.estimates.push_back(std::move(estimate));
+        report_status(snr, mer);
+    }
 
-        const tuning& now = d_syncs ? d_syncs->at() : d_demodulator.at();
+    void report_status(float snr, float mer)
+    {
+        const tuning& now = d_sync_tracker ? d_sync_tracker->at() : d_demodulator.at();
         status.fields++;
         status.inverted = now.inverted;
         status.mer_db = decibels(mer);
@@ -280,8 +337,7 @@ private:
         status.clock_ppm = (now.step / d_step - 1) * 1e6;
         status.pilot_hz = status.carrier_offset_hz +
                           (now.inverted ? 1 : -1) * settings.sample_rate / now.step / 4;
-        status.packets_good = d_packets.good();
-        status.packets_bad = d_packets.bad() + d_skipped_packets;
+        count_packets();
         output.reports.push_back(status);
     }
 
@@ -290,14 +346,14 @@ private:
     sync_estimator d_estimator;
     field_demodulator d_demodulator;
     packet_decoder d_packets;
-    std::optional<sync_tracker> d_syncs; //!< while decisions cannot be trusted
-    int d_failures = 0, d_wait = 0;      //!< fields: decoded in vain, and until the next try
+    std::optional<sync_tracker> d_sync_tracker; //!< while decisions are too poor to measure with
+    int d_failures = 0, d_wait = 0;             //!< fields: decoded in vain, and until the next try
     float d_failing_snr = 0;
     uint64_t d_skipped_packets = 0;
-    double d_lag = 0;    //!< seconds by which the work is behind a radio
-    const double d_step; //!< samples a symbol, with a true clock
+    double d_lag_s = 0;  //!< by which the work is behind a radio
+    const double d_step; //!< samples per symbol, with a true clock
     double d_search = 0; //!< where the next search begins
-    uint64_t d_searches = 0, d_poor_fields = 0;
+    uint64_t d_searches = 0, d_unreliable_fields = 0;
     std::optional<tuning> d_hint;
     std::optional<double> d_expected; //!< where the next field would start had nothing been lost
     bool d_verified = false;          //!< the field to come was found by a search

@@ -1,3 +1,4 @@
+// The GNU Radio block around kernel::atsc_receiver.
 #include <gnuradio/chanest/atsc_receiver.h>
 
 #include "atsc/standard.h"
@@ -77,7 +78,7 @@ void atsc_receiver::flush()
 }
 
 // gr-dtv's trellis decoder takes twelve segments at a time.
-void atsc_receiver::finish() { pad_segments(12); }
+void atsc_receiver::finish() { pad_segments(trellises); }
 
 void atsc_receiver::deliver()
 {
@@ -104,7 +105,7 @@ void atsc_receiver::pad_segments(int multiple)
     for (; d_next_number % multiple != 0; d_next_number++) {
         d_segments.push_back({{}, d_field2, d_next_number});
         for (float& level : d_segments.back().symbols)
-            level = int(random() >> 8 & 7) * 2 - 7;
+            level = int(random() >> 8 & 7) * 2 - top_level;
     }
 }
 

@@ -32,13 +32,13 @@ void invert(const float* HWY_RESTRICT power, float variance, size_t count,
 }
 
 void cancel_and_filter(const float* matched, const float* power, const float* filter, float scale,
-                       size_t count, const float* believed, float* out)
+                       size_t count, const float* extrinsic, float* out)
 {
 #pragma GCC ivdep
     for (size_t k = 0; k < count; k++) {
-        const float gain = scale * filter[k], known = power[k];
-        out[2 * k] = gain * (matched[2 * k] - known * believed[2 * k]);
-        out[2 * k + 1] = gain * (matched[2 * k + 1] - known * believed[2 * k + 1]);
+        const float gain = scale * filter[k], bin_power = power[k];
+        out[2 * k] = gain * (matched[2 * k] - bin_power * extrinsic[2 * k]);
+        out[2 * k + 1] = gain * (matched[2 * k + 1] - bin_power * extrinsic[2 * k + 1]);
     }
 }
 
@@ -61,7 +61,7 @@ void correlate_bins(const float* r, const float* x, float scale, size_t count, f
     }
 }
 
-void blend(float a, const float* x, float b, const float* y, size_t count, float* out)
+void weighted_sum(float a, const float* x, float b, const float* y, size_t count, float* out)
 {
 #pragma GCC ivdep
     for (size_t i = 0; i < count; i++)
@@ -80,7 +80,7 @@ HWY_EXPORT(invert);
 HWY_EXPORT(cancel_and_filter);
 HWY_EXPORT(subtract_product);
 HWY_EXPORT(correlate_bins);
-HWY_EXPORT(blend);
+HWY_EXPORT(weighted_sum);
 
 void add_matched(const gr_complex* received, const gr_complex* gain, const float* weight,
                  size_t count, gr_complex* matched, float* power)
@@ -96,10 +96,10 @@ float design_filter(const float* power, float variance, size_t count, float* fil
 }
 
 void cancel_and_filter(const gr_complex* matched, const float* power, const float* filter,
-                       float scale, size_t count, const gr_complex* believed, gr_complex* out)
+                       float scale, size_t count, const gr_complex* extrinsic, gr_complex* out)
 {
     HWY_DYNAMIC_DISPATCH(cancel_and_filter)(floats(matched), power, filter, scale, count,
-                                            floats(believed), floats(out));
+                                            floats(extrinsic), floats(out));
 }
 
 void subtract_product(const gr_complex* received, const gr_complex* gain, const gr_complex* sent,
@@ -115,9 +115,9 @@ void correlate_bins(const gr_complex* residual, const gr_complex* sent, float sc
     HWY_DYNAMIC_DISPATCH(correlate_bins)(floats(residual), floats(sent), scale, count, floats(out));
 }
 
-void blend(float a, const float* x, float b, const float* y, size_t count, float* out)
+void weighted_sum(float a, const float* x, float b, const float* y, size_t count, float* out)
 {
-    HWY_DYNAMIC_DISPATCH(blend)(a, x, b, y, count, out);
+    HWY_DYNAMIC_DISPATCH(weighted_sum)(a, x, b, y, count, out);
 }
 
 } // namespace gr::chanest::kernel::atsc

@@ -15,9 +15,9 @@ void add_matched(const gr_complex* received, const gr_complex* gain, const float
 //! filter = 1 / (1 + variance power). \return the mean of filter × power
 float design_filter(const float* power, float variance, size_t count, float* filter);
 
-//! out = scale filter (matched - power believed); \p out may be \p believed
+//! out = scale filter (matched - power extrinsic); \p out may be \p extrinsic
 void cancel_and_filter(const gr_complex* matched, const float* power, const float* filter,
-                       float scale, size_t count, const gr_complex* believed, gr_complex* out);
+                       float scale, size_t count, const gr_complex* extrinsic, gr_complex* out);
 
 //! out = received - gain sent
 void subtract_product(const gr_complex* received, const gr_complex* gain, const gr_complex* sent,
@@ -28,6 +28,6 @@ void correlate_bins(const gr_complex* residual, const gr_complex* sent, float sc
                     gr_complex* out);
 
 //! out = a x + b y; \p out may be either
-void blend(float a, const float* x, float b, const float* y, size_t count, float* out);
+void weighted_sum(float a, const float* x, float b, const float* y, size_t count, float* out);
 
 } // namespace gr::chanest::kernel::atsc

@@ -1,4 +1,4 @@
-// Ports for blocks that take one complex stream an antenna.
+// Ports for blocks that take one complex stream per antenna.
 #pragma once
 
 #include "core/require.h"
@@ -9,9 +9,9 @@
 namespace gr::chanest
 {
 
-inline gr::io_signature::sptr antenna_inputs(int antennas, int most)
+inline gr::io_signature::sptr antenna_inputs(int antennas, int max_antennas)
 {
-    in_range("antennas", antennas, 1, most);
+    in_range("antennas", antennas, 1, max_antennas);
     return gr::io_signature::make(antennas, antennas, sizeof(gr_complex));
 }
 

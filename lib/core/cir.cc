@@ -1,3 +1,4 @@
+// A channel estimate to and from its message.
 #include <gnuradio/chanest/cir.h>
 
 #include "core/require.h"

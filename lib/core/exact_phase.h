@@ -1,3 +1,4 @@
+// The phase of a numerically controlled oscillator (NCO), from a 64-bit phase accumulator.
 #pragma once
 
 #include <cmath>
@@ -6,11 +7,11 @@
 namespace gr::chanest
 {
 
-//! The fraction of frequency × sample, in turns, with no loss however large the sample's index.
-inline double exact_phase(double frequency, int64_t sample)
+//! (frequency × sample) mod 1, in cycles, with no loss however large the sample's index.
+inline double exact_phase(double cycles_per_sample, int64_t sample)
 {
-    const double reduced = std::remainder(frequency, 1);
-    const uint64_t step = int64_t(reduced * 0x1p63); // half the frequency, in 2^-64 turns
+    const double reduced = std::remainder(cycles_per_sample, 1);
+    const uint64_t step = int64_t(reduced * 0x1p63); // half the frequency, in 2^-64 cycles
     return (2 * step * uint64_t(sample)) * 0x1p-64;
 }
 

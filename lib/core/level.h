@@ -1,3 +1,4 @@
+// The received level that a channel estimate implies.
 #pragma once
 
 #include "core/numbers.h"
@@ -7,7 +8,7 @@
 namespace gr::chanest
 {
 
-//! The signal's power at one antenna, from the taps' energy less their error's.
+//! The signal's power at one antenna, from Σ|h|² / (1 + NMSE), which leaves out the taps' error.
 inline float level_dbfs(const cir& estimate, double power_of_unit_taps)
 {
     const double error = std::isnan(estimate.error_db) ? 0 : std::pow(10, estimate.error_db / 10);

@@ -21,10 +21,10 @@ inline const float* floats(const gr_complex* values)
 
 inline float decibels(double power_ratio) { return 10 * std::log10(power_ratio); }
 
-//! A unit phasor, exact however many whole turns it has made.
-inline gr_complex phasor(double turns)
+//! exp(2πj cycles), with no loss from the whole cycles.
+inline gr_complex phasor(double cycles)
 {
-    return gr_complex(std::polar(1.0, 2 * pi * (turns - std::floor(turns))));
+    return gr_complex(std::polar(1.0, 2 * pi * (cycles - std::floor(cycles))));
 }
 
 //! j to this power.
@@ -34,6 +34,7 @@ constexpr gr_complex quarter_turns(int count)
     return powers[count & 3];
 }
 
+//! Σ|x|²
 inline double energy(const gr_complex* values, size_t count)
 {
     double sum = 0;
@@ -42,7 +43,7 @@ inline double energy(const gr_complex* values, size_t count)
     return sum;
 }
 
-//! Where a parabola through three equally spaced values peaks, relative to the middle one.
+//! Parabolic interpolation: the peak's offset from the middle of three values, within ±½ step.
 inline double peak_offset(double before, double peak, double after)
 {
     const double curvature = 2 * peak - before - after;

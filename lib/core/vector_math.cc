@@ -34,7 +34,7 @@ float dot(const float* a, const float* b, size_t count)
 void inner_product(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, size_t count,
                    float* result)
 {
-    constexpr size_t columns = 16;
+    constexpr size_t columns = 16; // partial sums: the floats in the widest vector
     float same[columns] = {}, crossed[columns] = {};
     size_t i = 0;
     for (; i + columns <= 2 * count; i += columns)
@@ -82,23 +82,23 @@ void add_correlation(const float* HWY_RESTRICT in, const float* HWY_RESTRICT tap
             out[i] += taps[k] * in[i + k];
 }
 
-void mix(const float* in, size_t count, double turns, double turns_per_sample, float* out)
+void mix(const float* in, size_t count, double cycles, double cycles_per_sample, float* out)
 {
-    // A short table of the turning, times a phasor that is carried on in double precision.
-    constexpr size_t stretch = 64;
-    float table[2 * stretch];
+    // An NCO: a short table of the rotation, times a phasor that advances in double precision.
+    constexpr size_t table_length = 64; // samples; the cost of filling it against that of advancing
+    float table[2 * table_length];
     const auto exact = [](double t) { return std::polar(1.0, 2 * pi * (t - std::floor(t))); };
-    const gr_complexd step = exact(turns_per_sample);
-    gr_complexd leap = 1, start = exact(turns);
-    for (size_t i = 0; i < stretch; i++, leap *= step) {
-        table[2 * i] = leap.real();
-        table[2 * i + 1] = leap.imag();
+    const gr_complexd step = exact(cycles_per_sample);
+    gr_complexd table_rotation = 1, start = exact(cycles);
+    for (size_t i = 0; i < table_length; i++, table_rotation *= step) {
+        table[2 * i] = table_rotation.real();
+        table[2 * i + 1] = table_rotation.imag();
     }
-    for (size_t done = 0; done < count; done += stretch, start *= leap) {
+    for (size_t done = 0; done < count; done += table_length, start *= table_rotation) {
         const float c = start.real(), s = start.imag();
         const float* from = in + 2 * done;
         float* to = out + 2 * done;
-        const size_t floats = 2 * std::min(stretch, count - done);
+        const size_t floats = 2 * std::min(table_length, count - done);
 #pragma GCC ivdep
         for (size_t i = 0; i < floats; i += 2) {
             const float re = c * table[i] - s * table[i + 1], im = c * table[i + 1] + s * table[i];
@@ -151,9 +151,10 @@ void add_correlation(const float* in, const float* taps, size_t length, size_t c
     HWY_DYNAMIC_DISPATCH(add_correlation)(in, taps, length, count, out);
 }
 
-void mix(const gr_complex* in, size_t count, double turns, double turns_per_sample, gr_complex* out)
+void mix(const gr_complex* in, size_t count, double cycles, double cycles_per_sample,
+         gr_complex* out)
 {
-    HWY_DYNAMIC_DISPATCH(mix)(floats(in), count, turns, turns_per_sample, floats(out));
+    HWY_DYNAMIC_DISPATCH(mix)(floats(in), count, cycles, cycles_per_sample, floats(out));
 }
 
 } // namespace gr::chanest::kernel

@@ -24,8 +24,8 @@ void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex g
 //! out[i] += Σ taps[k] in[i + k]
 void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out);
 
-//! out[i] = in[i] exp(2πj (turns + i turns_per_sample)); \p out may be \p in
-void mix(const gr_complex* in, size_t count, double turns, double turns_per_sample,
+//! out[i] = in[i] exp(2πj (cycles + i cycles_per_sample)); \p out may be \p in
+void mix(const gr_complex* in, size_t count, double cycles, double cycles_per_sample,
          gr_complex* out);
 
 } // namespace gr::chanest::kernel

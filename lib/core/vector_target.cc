@@ -1,3 +1,4 @@
+// The choice of SIMD instruction set, through Highway's run-time dispatch.
 #include <gnuradio/chanest/kernel/vector_target.h>
 
 #include "core/require.h"

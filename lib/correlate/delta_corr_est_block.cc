@@ -4,16 +4,16 @@
 
 #include "core/numbers.h"
 #include "core/require.h"
-#include "correlate/reach.h"
+#include "correlate/false_alarm_warning.h"
 
 namespace gr::chanest
 {
 namespace
 {
 
-gr::io_signature::sptr streams(int most, const kernel::detector_settings& settings)
+gr::io_signature::sptr streams(int max_streams, const kernel::detector_settings& settings)
 {
-    return gr::io_signature::make(1, most, sizeof(float) * (1 + settings.complex_samples));
+    return gr::io_signature::make(1, max_streams, sizeof(float) * (1 + settings.complex_samples));
 }
 
 } // namespace
@@ -26,7 +26,7 @@ delta_corr_est::sptr delta_corr_est::make(const kernel::detector_settings& setti
 delta_corr_est::delta_corr_est(const kernel::detector_settings& settings, int mark_delay)
     : stream_block("delta_corr_est", streams(1, settings), streams(2, settings), 0),
       d_detector(settings),
-      d_parts(1 + settings.complex_samples)
+      d_floats_per_item(1 + settings.complex_samples)
 {
     adopt_detector();
     set_mark_delay(mark_delay);
@@ -38,9 +38,9 @@ void delta_corr_est::adopt_detector()
     if (position() == 0) {
         d_delay = d_length;
         d_samples.restart(0);
-        d_samples.append_zeros(d_delay * d_parts);
+        d_samples.append_zeros(d_delay * d_floats_per_item);
     }
-    warn_if_out_of_reach(d_detector, *d_logger);
+    warn_if_false_alarm_unattainable(d_detector, *d_logger);
 }
 
 void delta_corr_est::set_delta(float delta)
@@ -64,7 +64,7 @@ void delta_corr_est::set_threshold(double threshold)
 {
     gr::thread::scoped_lock lock(d_setlock);
     d_detector.set_threshold(threshold);
-    warn_if_out_of_reach(d_detector, *d_logger);
+    warn_if_false_alarm_unattainable(d_detector, *d_logger);
 }
 
 int delta_corr_est::mark_delay()
@@ -76,8 +76,8 @@ int delta_corr_est::mark_delay()
 void delta_corr_est::set_mark_delay(int mark_delay)
 {
     gr::thread::scoped_lock lock(d_setlock);
-    const bool is_stock = d_detector.settings().rule != kernel::threshold_rule::false_alarm;
-    if (is_stock && mark_delay >= d_length) { // corr_est_cc does not refuse it either
+    const bool is_corr_est_rule = d_detector.settings().rule != kernel::threshold_rule::false_alarm;
+    if (is_corr_est_rule && mark_delay >= d_length) { // corr_est_cc does not refuse it either
         d_logger->warn("mark_delay {} lies beyond the symbols; using {}", mark_delay, d_length - 1);
         mark_delay = d_length - 1;
     }
@@ -111,7 +111,7 @@ void delta_corr_est::push(const gr_vector_const_void_star& in, size_t count,
     d_detector.observer = nullptr;
     if (detail()->noutputs() > 1)
         d_detector.observer = [this](auto... sums) { store_sums(sums...); };
-    d_samples.append(static_cast<const float*>(in[0]), count * d_parts);
+    d_samples.append(static_cast<const float*>(in[0]), count * d_floats_per_item);
     d_detector.push(static_cast<const float*>(in[0]), count);
     tag_detections();
 }
@@ -122,51 +122,55 @@ void delta_corr_est::flush()
     tag_detections();
 }
 
-void delta_corr_est::finish() { d_releasable = d_samples.end() / d_parts; }
+void delta_corr_est::finish() { d_releasable = d_samples.end() / d_floats_per_item; }
 
 void delta_corr_est::store_sums(int64_t lag, const int32_t* real, const int32_t* imag, size_t count)
 {
-    const int64_t first = (lag + d_delay - 1) * d_parts;
-    d_sums.append_zeros(std::max<int64_t>(first + count * d_parts - d_sums.end(), 0));
+    const int64_t first = (lag + d_delay - 1) * d_floats_per_item;
+    d_sums.append_zeros(std::max<int64_t>(first + count * d_floats_per_item - d_sums.end(), 0));
     float* out = d_sums.at(first);
     for (size_t i = 0; i < count; i++) {
         *out++ = real[i];
-        if (d_parts == 2)
+        if (d_floats_per_item == 2)
             *out++ = imag[i];
     }
 }
 
 void delta_corr_est::tag_detections()
 {
-    for (const kernel::detection& found : d_detector.take_detections()) {
-        const double before = found.power_before, after = found.power_after;
-        const double peak = std::norm(found.correlation), radians = 2 * pi * found.carrier;
-        const int64_t item = found.estimate.sample + d_delay - 1;
-        const auto add = [&](size_t port, int64_t at, const char* key, double value) {
-            gr::tag_t tag;
-            tag.key = pmt::mp(key);
-            tag.value = pmt::from_double(value);
-            tag.srcid = alias_pmt();
-            d_tags.insert({at, {port, tag}});
-        };
-        add(0, item, "corr_start", peak);
-        for (const auto& [port, lag] : {std::pair(0, std::min(d_mark_delay, d_length)), {1, 0}}) {
-            const int64_t at = item + lag;
-            add(port, at, "phase_est",
-                std::arg(found.correlation * std::polar(1., radians * (lag - 1))));
-            add(port, at, "time_est", (after - before) / (before + peak + after));
-            add(port, at, "corr_est", peak);
-            add(port, at, "amp_est", 1 / std::sqrt(found.peak_power));
-            if (d_detector.settings().max_offset > 0)
-                add(port, at, "freq_est", radians);
-        }
-    }
+    for (const kernel::detection& found : d_detector.take_detections())
+        tag_detection(found);
     d_releasable = std::max<int64_t>(d_releasable, d_detector.settled() + d_delay - 1);
+}
+
+void delta_corr_est::tag_detection(const kernel::detection& found)
+{
+    const double before = found.power_before, after = found.power_after;
+    const double peak = std::norm(found.correlation), radians_per_sample = 2 * pi * found.carrier;
+    const int64_t item = found.estimate.sample + d_delay - 1;
+    const auto add = [&](size_t port, int64_t at, const char* key, double value) {
+        gr::tag_t tag;
+        tag.key = pmt::mp(key);
+        tag.value = pmt::from_double(value);
+        tag.srcid = alias_pmt();
+        d_tags.insert({at, {port, tag}});
+    };
+    add(0, item, "corr_start", peak);
+    for (const auto& [port, lag] : {std::pair(0, std::min(d_mark_delay, d_length)), {1, 0}}) {
+        const int64_t at = item + lag;
+        add(port, at, "phase_est",
+            std::arg(found.correlation * std::polar(1., radians_per_sample * (lag - 1))));
+        add(port, at, "time_est", (after - before) / (before + peak + after)); // the centroid
+        add(port, at, "corr_est", peak);
+        add(port, at, "amp_est", 1 / std::sqrt(found.peak_power));
+        if (d_detector.settings().max_offset > 0)
+            add(port, at, "freq_est", radians_per_sample);
+    }
 }
 
 void delta_corr_est::pull(gr_vector_void_star& out, size_t count)
 {
-    const int64_t first = d_written * d_parts, stop = first + count * d_parts;
+    const int64_t first = d_written * d_floats_per_item, stop = first + count * d_floats_per_item;
     std::copy(d_samples.at(first), d_samples.at(stop), static_cast<float*>(out[0]));
     d_samples.forget_before(stop);
     if (out.size() > 1) {

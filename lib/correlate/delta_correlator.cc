@@ -1,3 +1,9 @@
+// δ-signed correlation: Balakrishnan, Sethares and Johnson, "Approximate Channel Identification via
+// δ-Signed Correlation", eq. (4). For a training u of N symbols and samples r:
+//
+//   ĥ(i) = (1/N) Σ conj(sgn u[k]) sgn_δ r[i + k sps],   sgn_δ x = sgn x if |x| > δ, else 0
+//
+// The paper is real-valued. Here I and Q are signed apart, which makes up to four real sums.
 #include <gnuradio/chanest/kernel/delta_correlator.h>
 #include <gnuradio/chanest/limits.h>
 
@@ -39,6 +45,7 @@ const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const
         return out;
     };
 
+    // conj(u) r = (u_i r_i + u_q r_q) + j (u_i r_q - u_q r_i)
     d_real->correlate(signs_i, lags, real, terms);
     if (d_complex_samples)
         part(*d_real, signs_q, imag);
@@ -54,7 +61,7 @@ const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const
 void delta_correlator::correlate(const float* samples, size_t count, float delta, float* out)
 {
     require(delta >= 0, "delta must be 0 or more, not ", delta);
-    const size_t batch = std::max<size_t>(4096, span());
+    const size_t batch = std::max(tile_lags, span());
     d_signs_i.resize(batch + span());
     d_signs_q.resize(batch + span());
     int8_t* signs_q = d_complex_samples ? d_signs_q.data() : nullptr;

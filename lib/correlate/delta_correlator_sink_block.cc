@@ -1,14 +1,14 @@
 #include <gnuradio/chanest/delta_correlator_sink.h>
 
 #include "core/require.h"
-#include "correlate/reach.h"
+#include "correlate/false_alarm_warning.h"
 
 namespace gr::chanest
 {
 
 // Each call by the scheduler costs as much as correlating 4,000 samples. It makes the input buffer
 // hold twice a block's output multiple, so one is declared until the buffers are made.
-constexpr int samples_a_call = 65536;
+constexpr int samples_per_call = 65536;
 
 delta_correlator_sink::sptr delta_correlator_sink::make(const kernel::detector_settings& settings,
                                                         double sample_rate)
@@ -24,8 +24,8 @@ delta_correlator_sink::delta_correlator_sink(const kernel::detector_settings& se
       d_detector(settings)
 {
     message_port_register_out(cir_port());
-    set_output_multiple(samples_a_call);
-    warn_if_out_of_reach(d_detector, *d_logger);
+    set_output_multiple(samples_per_call);
+    warn_if_false_alarm_unattainable(d_detector, *d_logger);
 }
 
 bool delta_correlator_sink::start()
@@ -36,7 +36,7 @@ bool delta_correlator_sink::start()
 
 bool delta_correlator_sink::stop()
 {
-    set_output_multiple(samples_a_call);
+    set_output_multiple(samples_per_call);
     return stream_block::stop();
 }
 
@@ -50,7 +50,7 @@ void delta_correlator_sink::set_false_alarm(double probability)
 {
     gr::thread::scoped_lock lock(d_setlock);
     d_detector.set_false_alarm(probability);
-    warn_if_out_of_reach(d_detector, *d_logger);
+    warn_if_false_alarm_unattainable(d_detector, *d_logger);
 }
 
 void delta_correlator_sink::push(const gr_vector_const_void_star& in, size_t count,

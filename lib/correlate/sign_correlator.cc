@@ -1,4 +1,4 @@
-// Eq. (4) as population counts on packed bits.
+// The δ-signed correlator's sum, eq. (4) of Balakrishnan et al., as bit-sliced population counts.
 //
 // Signs are packed into bit planes: `above` (r > δ), `below` (r < -δ) and `either`. A training
 // symbol agrees with the bits of `above` if it is positive and of `below` if it is negative, and
@@ -12,6 +12,7 @@
 #include <gnuradio/chanest/kernel/sign_correlator.h>
 
 #include "core/numbers.h"
+#include "correlate/slicer.h"
 
 #include <algorithm>
 
@@ -176,6 +177,9 @@ HWY_INLINE void store_high_bytes(bits* digits, size_t row, uint8_t* bytes)
         store_bits(hn::And(digits[0], hn::Set(words(), 0x0101010101010101)), bytes + bit * row);
 }
 
+// Planes are added 2^5 at a time: a larger group has fewer carries to ripple, but more live values.
+constexpr int group_levels = 5;
+
 template <int Digits>
 void count_planes(const uint8_t* planes, const plane_lists& lists, size_t row, uint8_t* low,
                   uint8_t* high)
@@ -184,8 +188,9 @@ void count_planes(const uint8_t* planes, const plane_lists& lists, size_t row, u
         bits digits[16];
         for (bits& digit : digits)
             digit = hn::Zero(words());
-        add_all<5, Digits>(planes + n, lists.ones.data(), lists.ones.size(), digits);
-        add_all<5, Digits - 1>(planes + n, lists.twos.data(), lists.twos.size(), digits + 1);
+        add_all<group_levels, Digits>(planes + n, lists.ones.data(), lists.ones.size(), digits);
+        add_all<group_levels, Digits - 1>(planes + n, lists.twos.data(), lists.twos.size(),
+                                          digits + 1);
         store_bytes(digits, row, low + n);
         store_high_bytes<Digits - 8>(digits + 8, row, high + n);
     }
@@ -229,7 +234,7 @@ HWY_INLINE void add_later(int8_t* values, size_t step, size_t count)
 void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, size_t lags,
                   uint8_t* HWY_RESTRICT scratch, int32_t* HWY_RESTRICT terms)
 {
-    // After a first stretch, each lag follows from the one as many symbols back as there are lanes.
+    // A running sum: a lag follows from the one as many symbols back as there are lanes.
     const hn::CappedTag<int32_t, 16> d;
     const size_t width = symbols * sps, stride = hn::Lanes(d) * sps;
     auto* HWY_RESTRICT changes = reinterpret_cast<int8_t*>(scratch);
@@ -282,8 +287,8 @@ HWY_EXPORT(form_sums);
 
 namespace
 {
-constexpr size_t widest_vector = 64;
-constexpr size_t longest_row = 512; // a tile's working set then fits the first-level cache
+constexpr size_t widest_vector = 64; // bytes
+constexpr size_t longest_row = tile_lags / 8;
 
 //! A store that straddles two cache lines costs double. The vector has room to spare for this.
 uint8_t* aligned_start(std::vector<uint8_t>& bytes)
@@ -301,6 +306,8 @@ sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
       d_counts(16 * longest_row + widest_vector),
       d_scratch(16 * longest_row)
 {
+    // After the three planes of signs come two digits for each of the eight patterns. Their cost
+    // goes with the span, so they pay only if the symbols are many.
     const bool triples_pay = d_plane_bytes < 8 * d_symbols;
     d_planes.resize((triples_pay ? 3 + 16 : 3) * d_plane_bytes + widest_vector);
     const auto at = [&](size_t plane, size_t k) { return plane * d_plane_bytes + k * sps; };

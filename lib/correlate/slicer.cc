@@ -17,6 +17,15 @@ namespace hn = hwy::HWY_NAMESPACE;
 // Sums are taken in this many columns on every target, so that they round alike on all.
 constexpr size_t columns = 32;
 
+// Samples that are sliced and then deinterleaved at a time, within the first-level cache.
+constexpr size_t chunk = 512;
+
+// Larger values are taken for corrupt. A square of this still fits a float, many times over.
+constexpr float max_magnitude = 1e12f;
+
+// On the threshold of the single-precision test, so that its rounding decides nothing.
+constexpr float rounding_margin = 0.999f;
+
 float mean_magnitude(const float* HWY_RESTRICT values, size_t count)
 {
     float sums[columns] = {};
@@ -51,10 +60,9 @@ void slice(const float* values, size_t samples, float delta, int8_t* HWY_RESTRIC
 {
     if (!signs_q)
         return slice_values(values, samples, delta, signs_i);
-    constexpr size_t stretch = 512;
-    int8_t both[2 * stretch];
-    for (size_t done = 0; done < samples; done += stretch) {
-        const size_t count = std::min(stretch, samples - done);
+    int8_t both[2 * chunk];
+    for (size_t done = 0; done < samples; done += chunk) {
+        const size_t count = std::min(chunk, samples - done);
         slice_values(values + 2 * done, 2 * count, delta, both);
         for (size_t i = 0; i < count; i++) {
             signs_i[done + i] = both[2 * i];
@@ -102,8 +110,7 @@ HWY_INLINE float copy_cell(const float* values, float* copy)
 void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
                  int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
 {
-    constexpr float absurd = 1e12f; // a square of this still fits, many times over
-    constexpr size_t cells = 16, width = 2 * slicer_cell;
+    constexpr size_t cells = chunk / slicer_cell, width = 2 * slicer_cell;
     for (size_t done = 0; done < samples; done += cells * slicer_cell) {
         const size_t count = 2 * std::min(cells * slicer_cell, samples - done);
         const float* from = values + 2 * done;
@@ -111,20 +118,22 @@ void slice_cells(const float* values, size_t samples, float delta, bool relative
         for (size_t i = 0; i < count; i += width) {
             const size_t held = std::min(width, count - i);
             means[i / width] = held == width ? copy_cell(from + i, to + i) / width : NAN;
-            if (!(means[i / width] < absurd)) {
+            if (!(means[i / width] < max_magnitude)) {
                 std::replace_copy_if(
                     from + i, from + i + held, to + i,
-                    [](float x) { return !(std::fabs(x) < absurd); }, 0);
+                    [](float x) { return !(std::fabs(x) < max_magnitude); }, 0);
                 means[i / width] = mean_magnitude(to + i, held);
             }
         }
         HWY_ALIGN int8_t both[cells * width];
-        const auto edge = [&](size_t i) { return relative ? delta * means[i / width] : delta; };
+        const auto dead_zone = [&](size_t i) {
+            return relative ? delta * means[i / width] : delta;
+        };
         size_t i = 0;
         for (; i + width <= count; i += width)
-            slice_values(to + i, width, edge(i), both + i);
+            slice_values(to + i, width, dead_zone(i), both + i);
         if (i < count)
-            slice_values(to + i, count - i, edge(i), both + i);
+            slice_values(to + i, count - i, dead_zone(i), both + i);
         for (size_t n = 0; n < count / 2; n++) {
             signs_i[done + n] = both[2 * n];
             signs_q[done + n] = both[2 * n + 1];
@@ -137,13 +146,13 @@ void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32
 {
     const hn::ScalableTag<float> d;
     const hn::RebindToSigned<decltype(d)> whole;
-    const auto look_closely = [&](size_t i, size_t end) {
+    const auto test_exactly = [&](size_t i, size_t end) {
         for (; i < end; i++)
             if (double(sums_i[i]) * sums_i[i] + double(sums_q[i]) * sums_q[i] >
                 double(threshold) * terms[i])
                 found.push_back(i);
     };
-    const auto lenient = hn::Set(d, 0.999f * threshold); // so that rounding decides nothing here
+    const auto lenient = hn::Set(d, rounding_margin * threshold);
 #pragma GCC unroll 2
     for (; first + hn::Lanes(d) <= stop; first += hn::Lanes(d)) {
         const auto at = [&](const int32_t* row) {
@@ -151,9 +160,9 @@ void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32
         };
         const auto power = hn::MulAdd(at(sums_i), at(sums_i), hn::Mul(at(sums_q), at(sums_q)));
         if (HWY_UNLIKELY(!hn::AllFalse(d, hn::Gt(power, hn::Mul(lenient, at(terms))))))
-            look_closely(first, first + hn::Lanes(d));
+            test_exactly(first, first + hn::Lanes(d));
     }
-    look_closely(first, stop);
+    test_exactly(first, stop);
 }
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE

@@ -1,4 +1,4 @@
-// From samples to the signs of eq. (4), and from its sums to scores.
+// The δ-signed correlator's three-level slicer, sgn_δ, and the vector loops on the sums of eq. (4).
 #pragma once
 
 #include <cstddef>
@@ -8,13 +8,16 @@
 namespace gr::chanest::kernel
 {
 
+//! The lags that sign_correlator takes in one pass. Its working set then fits the L1 cache.
+constexpr size_t tile_lags = 4096;
+
 //! λ: the mean magnitude of those values that are finite, or 0 if there are none.
 float mean_magnitude(const float* values, size_t count);
 
 //! sgn_δ of real samples, or of I and Q apart if \p signs_q is given. NaN gives 0.
 void slice(const float* values, size_t samples, float delta, int8_t* signs_i, int8_t* signs_q);
 
-//! Samples that share one λ: few, so that a strong burst cannot deafen the slicer to the next.
+//! Samples that share one λ: few, so that a strong burst does not desensitise the slicer for long.
 constexpr size_t slicer_cell = 32;
 
 /*!

@@ -1,11 +1,19 @@
+// A two-stage preamble detector, around the δ-signed correlator of Balakrishnan, Sethares and
+// Johnson. The two stages are our own design.
+//
+//   push            slices the samples: sgn_δ r, with δ a multiple of λ = E|r|
+//   predetect       eq. (4) at every lag, in each bin of a bank of carriers (sign_predetector.h)
+//   verify          c = Σ conj(u[k]) r[k] at the lags that pass, and its test (cfar_verifier.h)
+//   report          the highest |c| within a hold-off, once for each training
+//   delta_estimate  eq. (4) around that peak, as a rough CIR
 #include <gnuradio/chanest/kernel/training_detector.h>
 #include <gnuradio/chanest/limits.h>
 
 #include "core/numbers.h"
 #include "core/require.h"
 #include "core/vector_math.h"
-#include "correlate/first_look.h"
-#include "correlate/second_look.h"
+#include "correlate/cfar_verifier.h"
+#include "correlate/sign_predetector.h"
 #include "correlate/slicer.h"
 
 namespace gr::chanest::kernel
@@ -13,21 +21,28 @@ namespace gr::chanest::kernel
 namespace
 {
 
-constexpr size_t batch = 4096; // lags: one tile of the correlator
-constexpr int climb = 4;       // samples by which the first look may miss a flat peak
+// Samples by which the pre-detector may miss a flat peak. Empirical; see bench/detection.py.
+constexpr int max_climb = 4;
 
-constexpr double carrier_step = 0.5; // cycles over the training: at worst 0.9 dB off the peak
-constexpr size_t most_bank_values = 1 << 22; // carriers times the training's length
+constexpr double bin_spacing_cycles = 0.5;  // of carrier phase over the training
+constexpr double scalloping_loss = 1.25;    // in power: 0.9 dB midway between two bins, rounded up
+constexpr size_t max_bank_values = 1 << 22; // bins times the training's length, which is 32 MB
 
-// An absolute threshold says nothing of the noise. Lower scores would be 1 sample in 10,000.
-constexpr double least_useful_score = 9;
+// The pre-detector's score under an absolute threshold, which says nothing of the noise. Noise
+// alone reaches it at exp(-9) of the lags, about 1 in 10,000.
+constexpr double absolute_rule_score = 9;
 // corr_est_cc compares the sum of two neighbouring powers with this times -ln(1 - threshold) E.
 constexpr double dynamic_factor = 4;
-constexpr double burst_rise =
-    2; // in power, from which the samples before a window no longer give E
+// The rise in power from which a window is a burst, and the samples before it do not give E.
+constexpr double burst_rise = 2;
+
+constexpr double min_false_alarm = 1e-30, max_false_alarm = 0.1; // beyond real use on both sides
+
+// Of the largest symbol: about 100 times single precision's rounding.
+constexpr float max_rounding_residue = 1e-5f;
 
 // Rounding leaves parts such as the 1e-16 in exp(jπ), whose signs would count as much as any.
-std::vector<gr_complex> without_dust(std::vector<gr_complex> training)
+std::vector<gr_complex> without_rounding_residue(std::vector<gr_complex> training)
 {
     float largest = 0;
     for (const gr_complex& symbol : training) {
@@ -35,7 +50,9 @@ std::vector<gr_complex> without_dust(std::vector<gr_complex> training)
         largest = std::max(largest, std::abs(symbol));
     }
     require(training.empty() || largest > 0, "training is all zeros");
-    const auto clean = [&](float part) { return std::abs(part) > 1e-5f * largest ? part : 0; };
+    const auto clean = [&](float part) {
+        return std::abs(part) > max_rounding_residue * largest ? part : 0;
+    };
     for (gr_complex& symbol : training)
         symbol = {clean(symbol.real()), clean(symbol.imag())};
     return training;
@@ -51,7 +68,8 @@ std::vector<gr_complex> normalised(std::vector<gr_complex> training)
 }
 
 // A training that repeats itself in part, as GSM's does, has sidelobes beyond half of its length.
-int64_t hold_for(const detector_settings& settings, int64_t span)
+// So the hold-off is 3/4 of that, and always less than all of it, for trainings sent back to back.
+int64_t holdoff_samples(const detector_settings& settings, int64_t span)
 {
     constexpr int most = limits::taps * limits::sps;
     const int64_t before = in_range("precursors", settings.precursors, 0, most);
@@ -62,19 +80,20 @@ int64_t hold_for(const detector_settings& settings, int64_t span)
 } // namespace
 
 //! One carrier of those that are searched.
-struct training_detector::channel {
-    double carrier;
-    std::vector<gr_complex> training;
-    std::optional<first_look> look;
+struct training_detector::frequency_bin {
+    double carrier;                   //!< in cycles per sample
+    std::vector<gr_complex> training; //!< shifted to that carrier
+    std::optional<sign_predetector> predetector;
 };
 
 training_detector::training_detector(const detector_settings& settings, int64_t first_sample)
     : d_settings(settings),
-      d_tap_correlator(without_dust(settings.training), settings.sps, settings.complex_samples),
-      d_training(normalised(without_dust(settings.training))),
+      d_tap_correlator(without_rounding_residue(settings.training), settings.sps,
+                       settings.complex_samples),
+      d_training(normalised(without_rounding_residue(settings.training))),
       d_scale(std::sqrt(energy(settings.training.data(), d_training.size()) / d_training.size())),
-      d_hold(hold_for(settings, span())),
-      d_second(std::make_unique<second_look>(d_training, settings.sps))
+      d_holdoff(holdoff_samples(settings, span())),
+      d_verifier(std::make_unique<cfar_verifier>(d_training, settings.sps))
 {
     make_bank();
     set_delta(settings.delta);
@@ -91,13 +110,13 @@ void training_detector::make_bank()
 {
     const size_t count = d_training.size();
     const double widest =
-        in_range("max_offset, in cycles a sample,", d_settings.max_offset, 0., 0.5);
+        in_range("max_offset, in cycles per sample,", d_settings.max_offset, 0., 0.5);
     require(widest == 0 || d_settings.complex_samples, "max_offset must be 0 for real samples");
-    const double step = carrier_step / span();
+    const double step = bin_spacing_cycles / span();
     const size_t sides = std::lround(widest / step);
-    require((2 * sides + 1) * count <= most_bank_values, "max_offset must be less: it needs ",
+    require((2 * sides + 1) * count <= max_bank_values, "max_offset must be less: it needs ",
             2 * sides + 1, " correlators, and a training this long allows ",
-            most_bank_values / count);
+            max_bank_values / count);
     for (size_t i = 0; i <= 2 * sides; i++) {
         const double carrier = step * (double(i) - sides);
         std::vector<gr_complex> shifted = d_training;
@@ -107,11 +126,11 @@ void training_detector::make_bank()
     }
 }
 
-void training_detector::aim_at(double score)
+void training_detector::make_predetectors(double score)
 {
-    for (channel& each : d_bank)
-        each.look.emplace(without_dust(each.training), d_settings.sps, d_settings.complex_samples,
-                          score);
+    for (frequency_bin& each : d_bank)
+        each.predetector.emplace(without_rounding_residue(each.training), d_settings.sps,
+                                 d_settings.complex_samples, score);
 }
 
 void training_detector::set_delta(float delta)
@@ -122,11 +141,11 @@ void training_detector::set_delta(float delta)
 
 void training_detector::set_false_alarm(double probability)
 {
-    in_range("the false-alarm probability", probability, 1e-30, 0.1);
+    in_range("the false-alarm probability", probability, min_false_alarm, max_false_alarm);
     d_settings.rule = threshold_rule::false_alarm;
     d_settings.false_alarm = probability;
-    d_second->set_false_alarm(probability / carrier_trials());
-    aim_at(-std::log(probability / carrier_trials()));
+    d_verifier->set_false_alarm(probability / carrier_trials());
+    make_predetectors(-std::log(probability / carrier_trials()));
 }
 
 void training_detector::set_threshold(double threshold)
@@ -137,10 +156,11 @@ void training_detector::set_threshold(double threshold)
     require(threshold > 0 && threshold < (is_dynamic ? 1 : INFINITY), "threshold must be above 0",
             is_dynamic ? " and below 1" : "", ", not ", threshold);
     d_settings.threshold = threshold;
-    aim_at(is_dynamic ? -dynamic_factor / 2 * std::log1p(-threshold) : least_useful_score);
+    make_predetectors(is_dynamic ? -dynamic_factor / 2 * std::log1p(-threshold)
+                                 : absolute_rule_score);
 }
 
-// Rice's count of the peaks that noise makes across the carriers searched.
+// The independent trials in a search across carriers, by Rice's level-crossing formula.
 double training_detector::carrier_trials() const
 {
     const double cycles = 2 * d_settings.max_offset * span();
@@ -149,7 +169,7 @@ double training_detector::carrier_trials() const
 
 double training_detector::least_false_alarm() const
 {
-    return std::min(d_second->least_false_alarm() * carrier_trials(), 1.0);
+    return std::min(d_verifier->least_false_alarm() * carrier_trials(), 1.0);
 }
 
 void training_detector::push(const float* samples, size_t count)
@@ -157,7 +177,7 @@ void training_detector::push(const float* samples, size_t count)
     const size_t parts = 1 + d_settings.complex_samples;
     while (count > 0) {
         const size_t waiting = d_samples.end() - d_signs_i.end();
-        const size_t cells = std::min(count, batch) / slicer_cell;
+        const size_t cells = std::min(count, tile_lags) / slicer_cell;
         const bool is_whole = waiting == 0 && cells > 0;
         const size_t taken =
             is_whole ? cells * slicer_cell : std::min(count, slicer_cell - waiting);
@@ -170,8 +190,8 @@ void training_detector::push(const float* samples, size_t count)
             slice_newest(is_whole && parts == 2 ? samples : nullptr);
         samples += taken * parts;
         count -= taken;
-        if (searchable() >= int64_t(batch))
-            search(batch);
+        if (searchable() >= int64_t(tile_lags))
+            search(tile_lags);
     }
     search(searchable());
 }
@@ -180,7 +200,7 @@ void training_detector::flush()
 {
     const int64_t end = d_samples.end();
     slice_newest(nullptr);
-    d_samples.append_zeros(reach_after());
+    d_samples.append_zeros(margin_after());
     d_end = end;
     search(end - int64_t(span() - 1) - d_searched);
     if (d_peak)
@@ -192,32 +212,33 @@ void training_detector::restart(int64_t sample)
 {
     d_start = d_searched = sample;
     d_end = INT64_MAX;
-    d_samples.restart(sample - reach_before());
-    d_samples.append_zeros(reach_before());
+    d_samples.restart(sample - margin_before());
+    d_samples.append_zeros(margin_before());
     d_signs_i.restart(sample);
     d_signs_q.restart(sample);
-    for (channel& each : d_bank)
-        each.look->restart();
+    for (frequency_bin& each : d_bank)
+        each.predetector->restart();
 }
 
-int64_t training_detector::reach_before() const
+int64_t training_detector::margin_before() const
 {
-    const size_t reach = std::max<size_t>(d_settings.precursors, d_second->context()) + climb + 1;
-    return round_up(reach, slicer_cell);
+    const size_t margin =
+        std::max<size_t>(d_settings.precursors, d_verifier->reference_span()) + max_climb + 1;
+    return round_up(margin, slicer_cell);
 }
 
-int64_t training_detector::reach_after() const { return d_settings.postcursors + climb + 1; }
+int64_t training_detector::margin_after() const { return d_settings.postcursors + max_climb + 1; }
 
 int64_t training_detector::searchable() const
 {
-    return d_signs_i.end() - int64_t(span() - 1) - reach_after() - d_searched;
+    return d_signs_i.end() - int64_t(span() - 1) - margin_after() - d_searched;
 }
 
 int64_t training_detector::settled() const
 {
     if (!d_found.empty())
         return d_found.front().estimate.sample;
-    return std::max((d_peak ? d_peak->lag : d_searched) - climb, d_start);
+    return std::max((d_peak ? d_peak->lag : d_searched) - max_climb, d_start);
 }
 
 std::vector<cir> training_detector::take()
@@ -243,62 +264,71 @@ void training_detector::search(int64_t lags)
 {
     if (lags <= 0)
         return;
-    const int8_t *signs_i = d_signs_i.at(d_searched), *signs_q = d_signs_q.at(d_searched);
     if (observer) {
-        const auto& sums = d_tap_correlator.sum(signs_i, signs_q, lags);
+        const auto& sums =
+            d_tap_correlator.sum(d_signs_i.at(d_searched), d_signs_q.at(d_searched), lags);
         observer(d_searched, sums.real.data(), sums.imag.data(), lags);
     }
+    predetect(lags);
+    for (const auto& [lag, index] : d_candidates)
+        verify(d_searched + lag, d_bank[index]);
+
+    d_searched += lags;
+    if (d_peak && d_searched > d_peak->lag + d_holdoff)
+        report();
+    const int64_t oldest = d_peak ? d_peak->lag : d_searched; // whole cells stay aligned in memory
+    d_samples.forget_before(oldest - (oldest - d_start) % slicer_cell - margin_before());
+    d_signs_i.forget_before(d_searched);
+    d_signs_q.forget_before(d_searched);
+}
+
+// Fill d_candidates, in order of lag.
+void training_detector::predetect(int64_t lags)
+{
+    const int8_t *signs_i = d_signs_i.at(d_searched), *signs_q = d_signs_q.at(d_searched);
     d_candidates.clear();
     for (size_t index = 0; index < d_bank.size(); index++) {
         d_kept.clear();
-        d_bank[index].look->sift(signs_i, signs_q, d_searched - d_start, lags, d_kept);
+        d_bank[index].predetector->detect(signs_i, signs_q, d_searched - d_start, lags, d_kept);
         for (const uint32_t lag : d_kept)
             d_candidates.emplace_back(lag, index);
     }
     if (d_bank.size() > 1)
         std::sort(d_candidates.begin(), d_candidates.end());
-    for (const auto& [lag, index] : d_candidates)
-        examine(d_searched + lag, d_bank[index]);
-
-    d_searched += lags;
-    if (d_peak && d_searched > d_peak->lag + d_hold)
-        report();
-    const int64_t oldest = d_peak ? d_peak->lag : d_searched; // whole cells stay aligned in memory
-    d_samples.forget_before(oldest - (oldest - d_start) % slicer_cell - reach_before());
-    d_signs_i.forget_before(d_searched);
-    d_signs_q.forget_before(d_searched);
 }
 
-void training_detector::examine(int64_t lag, const channel& at)
+// Make a candidate the pending peak, if it passes and is higher.
+void training_detector::verify(int64_t lag, const frequency_bin& bin)
 {
-    if (d_peak && lag > d_peak->lag + d_hold)
+    if (d_peak && lag > d_peak->lag + d_holdoff)
         report();
-    d_second->load(d_samples.at(lag));
-    gr_complex correlation = d_second->correlation(at.training);
-    const bool tunes = d_settings.max_offset > 0;
-    const double most = std::norm(gr_complexd(correlation)) * (tunes ? 1.25 : 1); // if off the peak
-    if (!(most > (d_peak ? d_peak->power : 0)) || !is_promising(most))
+    d_verifier->load(d_samples.at(lag));
+    gr_complex correlation = d_verifier->correlation(bin.training);
+    const bool searches_carrier = d_settings.max_offset > 0;
+    const double bound =
+        std::norm(gr_complexd(correlation)) * (searches_carrier ? scalloping_loss : 1);
+    if (!(bound > (d_peak ? d_peak->power : 0)) || !could_pass(bound))
         return;
     double carrier = 0;
-    if (tunes) {
-        carrier = d_second->tune(at.carrier, carrier_step / span());
-        correlation = d_second->correlation(d_training);
+    if (searches_carrier) {
+        carrier = d_verifier->tune(bin.carrier, bin_spacing_cycles / span());
+        correlation = d_verifier->correlation(d_training);
     }
     const double power = std::norm(gr_complexd(correlation));
     if ((!d_peak || power > d_peak->power) && passes(lag, carrier, correlation))
         d_peak = {lag, power, carrier};
 }
 
-bool training_detector::is_promising(double power) const
+bool training_detector::could_pass(double power) const
 {
     switch (d_settings.rule) {
     case threshold_rule::absolute:
-        return power > d_settings.threshold * std::pow(d_second->training_energy() * d_scale, 2);
+        return power > d_settings.threshold * std::pow(d_verifier->training_energy() * d_scale, 2);
     case threshold_rule::dynamic:
         return 2 * burst_rise * power >
-               -dynamic_factor * std::log1p(-d_settings.threshold) * d_second->white_power();
+               -dynamic_factor * std::log1p(-d_settings.threshold) * d_verifier->white_power();
     default:
-        return d_second->is_promising(power);
+        return d_verifier->could_pass(power);
     }
 }
 
@@ -306,28 +336,30 @@ bool training_detector::passes(int64_t lag, double carrier, gr_complex correlati
 {
     const double power = std::norm(gr_complexd(correlation));
     if (d_settings.rule == threshold_rule::false_alarm)
-        return d_second->passes(correlation, lag - int64_t(d_second->context()) >= d_start);
+        return d_verifier->passes(correlation,
+                                  lag - int64_t(d_verifier->reference_span()) >= d_start);
     if (d_settings.rule == threshold_rule::absolute)
-        return is_promising(power);
-    const double usual = d_second->background().mean.power, own = d_second->white_power();
-    const double mean = own > burst_rise * usual ? own : usual;
+        return could_pass(power);
+    const double reference = d_verifier->measure_reference().mean.power,
+                 own = d_verifier->white_power();
+    const double mean = own > burst_rise * reference ? own : reference;
     const double beside = std::max(power_at(lag - 1, carrier), power_at(lag + 1, carrier));
     return power + beside > -dynamic_factor * std::log1p(-d_settings.threshold) * mean;
 }
 
 double training_detector::power_at(int64_t lag, double carrier)
 {
-    d_second->load(d_samples.at(lag));
+    d_verifier->load(d_samples.at(lag));
     if (carrier != 0)
-        d_second->tune(carrier, 0);
-    return std::norm(gr_complexd(d_second->correlation(d_training)));
+        d_verifier->tune(carrier, 0);
+    return std::norm(gr_complexd(d_verifier->correlation(d_training)));
 }
 
-void training_detector::report()
+int64_t training_detector::climb_to_peak(const peak& start)
 {
-    auto [lag, power, carrier] = *std::exchange(d_peak, {});
+    auto [lag, power, carrier] = start;
     const int step = power_at(lag + 1, carrier) > power_at(lag - 1, carrier) ? 1 : -1;
-    for (int i = 0; i < climb && lag + step >= d_start && lag + step + int64_t(span()) <= d_end;
+    for (int i = 0; i < max_climb && lag + step >= d_start && lag + step + int64_t(span()) <= d_end;
          i++) {
         const double next = power_at(lag + step, carrier);
         if (!(next > power))
@@ -335,23 +367,31 @@ void training_detector::report()
         lag += step;
         power = next;
     }
+    return lag;
+}
+
+void training_detector::report()
+{
+    const peak pending = *std::exchange(d_peak, {});
+    const int64_t lag = climb_to_peak(pending);
+    const double carrier = pending.carrier;
 
     detection found;
-    d_second->load(d_samples.at(lag));
-    found.estimate = rough_estimate(lag, d_second->colour());
+    d_verifier->load(d_samples.at(lag));
+    found.estimate = delta_estimate(lag, d_verifier->variance_inflation());
     found.power_before = power_at(lag - 1, carrier) * d_scale * d_scale;
     found.power_after = power_at(lag + 1, carrier) * d_scale * d_scale;
-    d_second->load(d_samples.at(lag));
+    d_verifier->load(d_samples.at(lag));
     if (d_settings.max_offset > 0)
-        found.carrier = d_second->tune(carrier, carrier_step / span() / 2);
-    found.correlation = gr_complexd(d_second->correlation(d_training)) * d_scale;
+        found.carrier = d_verifier->tune(carrier, bin_spacing_cycles / span() / 2);
+    found.correlation = gr_complexd(d_verifier->correlation(d_training)) * d_scale;
     for (size_t i = 0; i < span(); i++)
         found.peak_power = std::max(found.peak_power, std::norm(*d_samples.at(lag + i)));
     d_found.push_back(std::move(found));
 }
 
 // Eq. (4) around a peak, with one λ for the whole training, as the paper has it.
-cir training_detector::rough_estimate(int64_t lag, double colour)
+cir training_detector::delta_estimate(int64_t lag, double variance_inflation)
 {
     const int before = d_settings.precursors, taps = before + d_settings.postcursors + 1;
     const size_t count = taps + 1 + span();
@@ -374,7 +414,7 @@ cir training_detector::rough_estimate(int64_t lag, double colour)
     found.first_delay = -before;
     for (int i = 0; i < taps; i++)
         found.taps.push_back(tap(i));
-    const double variance = sums.terms[before + 1] * colour / (symbols * symbols);
+    const double variance = sums.terms[before + 1] * variance_inflation / (symbols * symbols);
     found.error_db = decibels(taps * variance / energy(found.taps.data(), taps));
     return found;
 }

@@ -6,6 +6,8 @@
 namespace gr::chanest
 {
 
+constexpr int max_batch = 1 << 20; // segments, which are all held in memory
+
 blind_identifier::sptr blind_identifier::make(const kernel::cyclic_settings& settings, int batch,
                                               double sample_rate, solver solve)
 {
@@ -18,7 +20,7 @@ blind_identifier::blind_identifier(const kernel::cyclic_settings& settings, int 
     : stream_block("blind_identifier", antenna_inputs(1, 1), gr::io_signature::make(0, 0, 0),
                    positive("sample_rate", sample_rate)),
       d_correlator(settings),
-      d_batch(in_range("batch", batch, 1, 1 << 20)),
+      d_batch(in_range("batch", batch, 1, max_batch)),
       d_solve(std::move(solve))
 {
     message_port_register_out(cir_port());

@@ -1,3 +1,8 @@
+// The cyclic autocorrelation, eq. (3.8) of Chevreuil, Desbouvries, Gorokhov, Loubaton and Vignat
+// (1998), at cycle frequency α and lag τ. For each segment of M samples:
+//
+//   S(α, τ) = Σ y[n + τ] conj(y[n]) exp(-2πj α n)     sum_lag_products
+//   W ← (1 - μ) W + M,   R ← (1 - M / W) R + S / W    update_average
 #include <gnuradio/chanest/kernel/cyclic_correlator.h>
 
 #include "core/exact_phase.h"
@@ -16,9 +21,11 @@ namespace gr::chanest::kernel::HWY_NAMESPACE
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+constexpr size_t max_lanes = 16; // the floats in the widest vector
+
 //! I and Q apart, followed by zeros up to \p padded.
-void separate(const float* HWY_RESTRICT values, size_t count, size_t padded, float* HWY_RESTRICT re,
-              float* HWY_RESTRICT im)
+void deinterleave(const float* HWY_RESTRICT values, size_t count, size_t padded,
+                  float* HWY_RESTRICT re, float* HWY_RESTRICT im)
 {
     for (size_t i = 0; i < count; i++) {
         re[i] = values[2 * i];
@@ -43,7 +50,7 @@ template <int Lags>
 void add_lags(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
               size_t count, int lags, double* sums)
 {
-    const hn::CappedTag<float, 16> d;
+    const hn::CappedTag<float, max_lanes> d;
     for (; lags >= Lags; lags -= Lags, a_re += Lags, a_im += Lags, sums += 2 * Lags) {
         hn::Vec<decltype(d)> re[Lags], im[Lags];
         for (int k = 0; k < Lags; k++)
@@ -66,10 +73,13 @@ void add_lags(const float* a_re, const float* a_im, const float* b_re, const flo
         add_lags<Lags - 1>(a_re, a_im, b_re, b_im, count, lags, sums);
 }
 
-void add_products(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
-                  size_t count, int lags, double* sums)
+// Each lag takes two accumulators, so with the four operands this fills AVX2's 16 registers.
+constexpr int lags_per_pass = 6;
+
+void add_lag_products(const float* a_re, const float* a_im, const float* b_re, const float* b_im,
+                      size_t count, int lags, double* sums)
 {
-    add_lags<6>(a_re, a_im, b_re, b_im, count, lags, sums);
+    add_lags<lags_per_pass>(a_re, a_im, b_re, b_im, count, lags, sums);
 }
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
@@ -79,24 +89,33 @@ HWY_AFTER_NAMESPACE();
 namespace gr::chanest::kernel
 {
 
-HWY_EXPORT(separate);
-HWY_EXPORT(add_products);
+HWY_EXPORT(deinterleave);
+HWY_EXPORT(add_lag_products);
 
 namespace
 {
-constexpr int stretch = 1024; // summed in single precision, within the first-level cache
-}
+
+// Samples that are summed in single precision, within the first-level cache.
+constexpr int chunk = 1024;
+// Samples that are stored before the segments in them are correlated, which bounds the memory.
+constexpr size_t max_append = 8 * chunk;
+
+// Sizes beyond which a call is refused. Each is well above real use.
+constexpr size_t max_cycles = 4096;
+constexpr int max_lag_limit = 4096, max_segment = 1 << 22; // samples
+
+} // namespace
 
 cyclic_correlator::cyclic_correlator(const cyclic_settings& settings)
-    : d_settings(settings), d_next(settings.first_sample), d_turned(stretch)
+    : d_settings(settings), d_next(settings.first_sample), d_shifted(chunk)
 {
-    in_range("the number of cycles", settings.cycles.size(), 1u, 4096u);
+    in_range("the number of cycles", settings.cycles.size(), 1u, max_cycles);
     for (const double cycle : settings.cycles)
         in_range("a cycle", cycle, -1, 1);
-    in_range("max_lag", settings.max_lag, 0, 4096);
-    in_range("segment", settings.segment, 1, 1 << 22);
+    in_range("max_lag", settings.max_lag, 0, max_lag_limit);
+    in_range("segment", settings.segment, 1, max_segment);
     in_range("averaging", settings.averaging, 1e-9, 1);
-    d_parts.resize(4 * (stretch + settings.max_lag));
+    d_planar.resize(4 * (chunk + settings.max_lag));
     d_average.resize(settings.cycles.size() * (2 * settings.max_lag + 1));
     d_samples.restart(d_next - settings.max_lag);
     d_samples.append_zeros(settings.max_lag);
@@ -104,8 +123,8 @@ cyclic_correlator::cyclic_correlator(const cyclic_settings& settings)
 
 void cyclic_correlator::push(const gr_complex* samples, size_t count)
 {
-    for (size_t done = 0; done < count; done += 8 * stretch) {
-        d_samples.append(samples + done, std::min<size_t>(8 * stretch, count - done));
+    for (size_t done = 0; done < count; done += max_append) {
+        d_samples.append(samples + done, std::min(max_append, count - done));
         while (d_samples.end() - d_settings.max_lag - d_next >= d_settings.segment)
             correlate(d_settings.segment);
     }
@@ -124,35 +143,45 @@ void cyclic_correlator::flush()
 
 void cyclic_correlator::correlate(int count)
 {
-    const int reach = d_settings.max_lag, lags = 2 * reach + 1;
-    float *a_re = d_parts.data(), *a_im = a_re + stretch + 2 * reach;
-    float *b_re = a_im + stretch + 2 * reach, *b_im = b_re + stretch;
-    d_sums.assign(d_average.size(), 0);
-    for (int64_t first = d_next; first < d_next + count; first += stretch) {
-        const size_t length = std::min<int64_t>(stretch, d_next + count - first),
-                     padded = round_up(length, 16);
-        HWY_DYNAMIC_DISPATCH(separate)(floats(d_samples.at(first - reach)), length + 2 * reach,
-                                       padded + 2 * reach, a_re, a_im);
-        auto* sums = reinterpret_cast<double*>(d_sums.data());
-        for (const double cycle : d_settings.cycles) {
-            const gr_complex* turned = cycle == 0 ? d_samples.at(first) : d_turned.data();
-            if (cycle != 0)
-                mix(d_samples.at(first), length, exact_phase(cycle, first), cycle, d_turned.data());
-            HWY_DYNAMIC_DISPATCH(separate)(floats(turned), length, padded, b_re, b_im);
-            HWY_DYNAMIC_DISPATCH(add_products)(a_re, a_im, b_re, b_im, padded, lags, sums);
-            sums += 2 * lags;
-        }
-    }
-
+    sum_lag_products(count);
     const auto is_finite = [](gr_complexd sum) { return std::isfinite(sum.real() + sum.imag()); };
     if (std::all_of(d_sums.begin(), d_sums.end(), is_finite)) {
-        d_weight = (1 - d_settings.averaging) * d_weight + count;
-        for (size_t i = 0; i < d_sums.size(); i++)
-            d_average[i] = d_average[i] * (1 - count / d_weight) + d_sums[i] / d_weight;
+        update_average(count);
         d_results.push_back({d_next, count, {d_average.begin(), d_average.end()}});
     }
     d_next += count;
-    d_samples.forget_before(d_next - reach);
+    d_samples.forget_before(d_next - d_settings.max_lag);
+}
+
+void cyclic_correlator::sum_lag_products(int count)
+{
+    const int max_lag = d_settings.max_lag, lags = 2 * max_lag + 1;
+    float *a_re = d_planar.data(), *a_im = a_re + chunk + 2 * max_lag;
+    float *b_re = a_im + chunk + 2 * max_lag, *b_im = b_re + chunk;
+    d_sums.assign(d_average.size(), 0);
+    for (int64_t first = d_next; first < d_next + count; first += chunk) {
+        const size_t length = std::min<int64_t>(chunk, d_next + count - first),
+                     padded = round_up(length, HWY_NAMESPACE::max_lanes);
+        HWY_DYNAMIC_DISPATCH(deinterleave)(floats(d_samples.at(first - max_lag)),
+                                           length + 2 * max_lag, padded + 2 * max_lag, a_re, a_im);
+        auto* sums = reinterpret_cast<double*>(d_sums.data());
+        for (const double cycle : d_settings.cycles) {
+            const gr_complex* shifted = cycle == 0 ? d_samples.at(first) : d_shifted.data();
+            if (cycle != 0)
+                mix(d_samples.at(first), length, exact_phase(cycle, first), cycle,
+                    d_shifted.data());
+            HWY_DYNAMIC_DISPATCH(deinterleave)(floats(shifted), length, padded, b_re, b_im);
+            HWY_DYNAMIC_DISPATCH(add_lag_products)(a_re, a_im, b_re, b_im, padded, lags, sums);
+            sums += 2 * lags;
+        }
+    }
+}
+
+void cyclic_correlator::update_average(int count)
+{
+    d_weight = (1 - d_settings.averaging) * d_weight + count;
+    for (size_t i = 0; i < d_sums.size(); i++)
+        d_average[i] = d_average[i] * (1 - count / d_weight) + d_sums[i] / d_weight;
 }
 
 } // namespace gr::chanest::kernel

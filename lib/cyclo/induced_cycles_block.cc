@@ -1,3 +1,7 @@
+// Transmitter-induced cyclostationarity, as in Section III of Chevreuil et al. (1998).
+//
+//   III-B, repetition coding: each block of L symbols is sent twice, for cycles at (2k + 1) / 2L
+//   III-C, modulation:        v[n] = f[n] s[n],  f[n] = (1 + γ exp(2πj α n)) / √(1 + γ²)
 #include <gnuradio/chanest/induced_cycles.h>
 
 #include "core/antennas.h"
@@ -9,13 +13,17 @@ namespace gr::chanest
 namespace
 {
 
+constexpr double max_origin = 1e18;       // items; an index less this still fits 64 bits
+constexpr double max_gamma = 0.999;       // at 1, f[n] can be 0, and then has no inverse
+constexpr int max_block_length = 1 << 20; // items, which are held in memory
+
 std::optional<double> origin_in(const gr::tag_t& tag)
 {
     if (!pmt::eq(tag.key, pmt::mp("origin")) ||
         !(pmt::is_real(tag.value) || pmt::is_integer(tag.value)))
         return {};
     const double origin = pmt::to_double(tag.value);
-    return std::abs(origin) < 1e18 ? std::optional(origin) : std::nullopt;
+    return std::abs(origin) < max_origin ? std::optional(origin) : std::nullopt;
 }
 
 } // namespace
@@ -29,9 +37,9 @@ cyclic_modulation::sptr cyclic_modulation::make(double alpha, double gamma, doub
 cyclic_modulation::cyclic_modulation(double alpha, double gamma, double origin, bool inverse)
     : queued_block(inverse ? "cyclic_demodulator" : "cyclic_modulator", antenna_inputs(1, 1)),
       d_alpha(in_range("alpha", alpha, -1, 1)),
-      d_gamma(in_range("gamma", gamma, 0, 0.999)),
+      d_gamma(in_range("gamma", gamma, 0, max_gamma)),
       d_inverse(inverse),
-      d_origin(in_range("origin", origin, -1e18, 1e18))
+      d_origin(in_range("origin", origin, -max_origin, max_origin))
 {
 }
 
@@ -64,7 +72,7 @@ block_repetition::sptr block_repetition::make(int block_length, int64_t origin, 
 
 block_repetition::block_repetition(int block_length, int64_t origin, bool inverse)
     : queued_block(inverse ? "repetition_decoder" : "repetition_encoder", antenna_inputs(1, 1)),
-      d_length(in_range("block_length", block_length, 1, 1 << 20)),
+      d_length(in_range("block_length", block_length, 1, max_block_length)),
       d_inverse(inverse),
       d_origin(origin)
 {

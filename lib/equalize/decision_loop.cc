@@ -1,3 +1,5 @@
+// A slicer, and on its decisions a PLL with a proportional-plus-integral filter, and an AGC. The
+// header has the loops' equations.
 #include <gnuradio/chanest/kernel/decision_loop.h>
 
 #include "core/require.h"
@@ -12,12 +14,13 @@ namespace
 {
 
 constexpr double damping = M_SQRT1_2;
-constexpr float largest_error = 1;  // so that an impulse moves the loops no more than a symbol can
-constexpr double widest_gain = 1.5; // nepers: a pause must not raise its noise to a signal's level
-constexpr size_t exact_every = 32;  // symbols; the corrector is advanced by a series between
+constexpr float max_error = 1;       // so that an impulse moves the loops no more than a symbol can
+constexpr double max_log_gain = 1.5; // nepers: a pause must not raise its noise to a signal's level
+constexpr size_t exact_period = 32;  // symbols; the corrector is advanced by a series between
 
 // A narrow loop is updated once for a few symbols, which the processor can then work on together.
-constexpr float narrow_loop = 0.02f;
+constexpr float narrow_natural_frequency =
+    0.02f; // radians per symbol; a group is 0.16 / ωn at most
 constexpr size_t narrow_group = 8;
 
 //! The nearest of \p levels values, one apart and centred on 0.
@@ -27,7 +30,7 @@ float nearest_level(float value, int levels)
     return int(std::min(std::max(0.0f, value + middle + 0.5f), levels - 0.5f)) - middle;
 }
 
-float limited(float error) { return std::min(std::max(-largest_error, error), largest_error); }
+float clipped(float error) { return std::min(std::max(-max_error, error), max_error); }
 
 //! exp(-gain - j phase), for the steps between two exact values.
 gr_complex small_exp(float gain, float phase)
@@ -56,9 +59,10 @@ gr_complex symbol_slicer::nearest(gr_complex value) const
     constexpr float tan_boundary = M_SQRT2 - 1; // of 22.5°
     const float i = std::abs(value.real()), q = std::abs(value.imag());
     const int has_i = i > tan_boundary * q, has_q = !(q <= tan_boundary * i) || !has_i;
-    constexpr float sizes[] = {1, M_SQRT1_2};
-    const float size = sizes[has_i & has_q];
-    return {std::copysign(has_i * size, value.real()), std::copysign(has_q * size, value.imag())};
+    constexpr float amplitudes[] = {1, M_SQRT1_2};
+    const float amplitude = amplitudes[has_i & has_q];
+    return {std::copysign(has_i * amplitude, value.real()),
+            std::copysign(has_q * amplitude, value.imag())};
 }
 
 void decision_loop::run(const gr_complex* z, size_t count, gr_complex* y, gr_complex* decisions,
@@ -67,10 +71,10 @@ void decision_loop::run(const gr_complex* z, size_t count, gr_complex* y, gr_com
     const float wn = natural_frequency, proportional = 2 * damping * wn, integral = wn * wn;
     double phase = 0, log_gain = 0, omega = frequency;
     gr_complex corrector;
-    const size_t group = wn < narrow_loop ? narrow_group : 1;
+    const size_t group = wn < narrow_natural_frequency ? narrow_group : 1;
     for (size_t first = 0; first < count; first += group) {
-        if (first % exact_every == 0) {
-            log_gain = std::clamp(log_gain, -widest_gain, widest_gain);
+        if (first % exact_period == 0) {
+            log_gain = std::clamp(log_gain, -max_log_gain, max_log_gain);
             corrector = std::polar(std::exp(-log_gain), -phase);
         }
         const gr_complex advance = small_exp(0, omega);
@@ -80,8 +84,8 @@ void decision_loop::run(const gr_complex* z, size_t count, gr_complex* y, gr_com
             const gr_complex corrected = z[n] * corrector;
             const gr_complex soft = y[n] = is_real ? corrected.real() : corrected;
             const gr_complex decision = decisions[n] = slicer.nearest(soft);
-            phase_errors += limited(((soft - decision) * std::conj(corrected)).imag());
-            gain_errors += limited(((soft - decision) * std::conj(decision)).real());
+            phase_errors += clipped(((soft - decision) * std::conj(corrected)).imag());
+            gain_errors += clipped(((soft - decision) * std::conj(decision)).real());
             corrector *= advance;
             phase += omega;
         }

@@ -1,3 +1,6 @@
+// A fractionally spaced linear equaliser: a decimating FIR filter w on each antenna, summed.
+//
+//     out[m] = Σ over antennas and k of w[k] y[m sps + lookahead - k]
 #include <gnuradio/chanest/equalizer_filter.h>
 #include <gnuradio/chanest/limits.h>
 
@@ -9,7 +12,8 @@ namespace gr::chanest
 {
 namespace
 {
-constexpr int64_t memory = 16384; // samples kept for taps that are yet to come
+constexpr int64_t history_samples =
+    16384; // kept for taps yet to come: half for length, half for latency
 }
 
 equalizer_filter::sptr equalizer_filter::make(int antennas, int sps)
@@ -25,8 +29,8 @@ equalizer_filter::equalizer_filter(int antennas, int sps)
 {
     d_taps[0] = 1;
     for (auto& samples : d_samples) {
-        samples.restart(-memory);
-        samples.append_zeros(memory);
+        samples.restart(-history_samples);
+        samples.append_zeros(history_samples);
     }
     set_relative_rate(1, sps);
     message_port_register_out(pmt::mp("ended"));
@@ -52,9 +56,9 @@ void equalizer_filter::set_taps(const pmt::pmt_t& message)
     require(antennas == int64_t(d_samples.size()), "it is for ", antennas, " antennas, not ",
             d_samples.size());
     const int64_t length =
-        in_range("the number of taps", int64_t(taps.size()) / antennas, 1, memory / 2);
-    const int64_t latency =
-        in_range("latency", pmt::to_long(entry("latency")), -memory / 2, memory / 2);
+        in_range("the number of taps", int64_t(taps.size()) / antennas, 1, history_samples / 2);
+    const int64_t latency = in_range("latency", pmt::to_long(entry("latency")),
+                                     -history_samples / 2, history_samples / 2);
 
     taps.resize(antennas * length);
     for (auto first = taps.begin(); first != taps.end(); first += length)
@@ -63,7 +67,7 @@ void equalizer_filter::set_taps(const pmt::pmt_t& message)
                    [](gr_complex tap) { return std::conj(tap); });
     d_taps = std::move(taps);
     const int64_t phase = modulo(sample, d_sps);
-    d_lead = latency + phase;
+    d_lookahead = latency + phase;
     d_output.tag(d_output.items.end(), pmt::mp("origin"),
                  pmt::from_double((sample - phase + fraction) / d_sps));
 }
@@ -75,13 +79,13 @@ void equalizer_filter::push(const gr_vector_const_void_star& in, size_t count,
         d_output.tag(tag.offset / d_sps, tag);
     for (size_t antenna = 0; antenna < in.size(); antenna++)
         d_samples[antenna].append(static_cast<const gr_complex*>(in[antenna]), count);
-    filter((d_samples[0].end() - std::max<int64_t>(d_lead, 0) + d_sps - 1) / d_sps);
+    filter((d_samples[0].end() - std::max<int64_t>(d_lookahead, 0) + d_sps - 1) / d_sps);
 }
 
 void equalizer_filter::finish()
 {
     for (auto& samples : d_samples)
-        samples.append_zeros(memory);
+        samples.append_zeros(history_samples);
     filter((position() + d_sps - 1) / d_sps);
 }
 
@@ -89,7 +93,7 @@ void equalizer_filter::filter(int64_t symbols)
 {
     const size_t length = d_taps.size() / d_samples.size();
     for (int64_t symbol = d_output.items.end(); symbol < symbols; symbol++) {
-        const int64_t oldest = symbol * d_sps + d_lead - (length - 1);
+        const int64_t oldest = symbol * d_sps + d_lookahead - (length - 1);
         gr_complex sum = 0;
         for (size_t antenna = 0; antenna < d_samples.size(); antenna++)
             sum += kernel::inner_product(&d_taps[antenna * length], d_samples[antenna].at(oldest),
@@ -97,7 +101,7 @@ void equalizer_filter::filter(int64_t symbols)
         *d_output.items.extend(1) = sum;
     }
     for (auto& samples : d_samples)
-        samples.forget_before(d_output.items.end() * d_sps - memory);
+        samples.forget_before(d_output.items.end() * d_sps - history_samples);
 }
 
 } // namespace gr::chanest

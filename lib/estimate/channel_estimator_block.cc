@@ -1,3 +1,4 @@
+// The triggered estimator's block: tags trigger it, and its estimates leave as messages.
 #include <gnuradio/chanest/channel_estimator.h>
 #include <gnuradio/chanest/limits.h>
 

@@ -1,3 +1,8 @@
+// The noise variance from a least-squares residual, in place of the estimate in Algorithm 1 of Özen
+// et al. With y the M samples that no data reaches, and A the training's convolution matrix for the
+// K strongest taps,
+//
+//     σ² = ‖y - A (Aᴴ A)⁻¹ Aᴴ y‖² / (M - K).
 #include <gnuradio/chanest/kernel/noise_meter.h>
 
 #include "core/require.h"
@@ -11,18 +16,53 @@ namespace gr::chanest::kernel
 {
 namespace
 {
-constexpr int most_fitted = 160; // taps; the fit's cost grows as the cube
-constexpr int most_rows = 2048;
+
+constexpr int max_fitted_taps = 160; // the fit's cost grows as the cube
+constexpr int max_rows = 2048;       // enough to measure the noise to 0.1 dB
+constexpr double loading = 1e-10;    // a repetitive training leaves the Gram matrix singular
+
+//! K. At least 2/5 of the samples' degrees of freedom are left to measure the noise with.
+int fitted_taps(int taps, int rows) { return std::min({taps, rows * 3 / 5, max_fitted_taps}); }
+
+//! The indices of the \p wanted strongest of \p count taps.
+std::vector<int> strongest(const gr_complex* taps, int count, int wanted)
+{
+    std::vector<int> chosen(count);
+    std::iota(chosen.begin(), chosen.end(), 0);
+    if (wanted < count) {
+        std::nth_element(chosen.begin(), chosen.begin() + wanted, chosen.end(),
+                         [&](int a, int b) { return std::norm(taps[a]) > std::norm(taps[b]); });
+        chosen.resize(wanted);
+    }
+    return chosen;
+}
+
 } // namespace
 
 struct noise_meter::tables {
     Eigen::VectorXcd training;
     int taps, rows, fitted;
     Eigen::MatrixXcd gram;
-    Eigen::LDLT<Eigen::MatrixXcd> whole; //!< the Gram matrix's factors, if every tap is fitted
+    Eigen::LDLT<Eigen::MatrixXcd> factors; //!< the Gram matrix's factors, if every tap is fitted
 
-    //! What reaches the measured samples through one tap.
+    //! A's column for one tap: what reaches the measured samples through it.
     auto column(int tap) const { return training.segment(taps - 1 - tap, rows); }
+
+    //! Moving both columns on by a tap takes one product into the sum and one out of it.
+    void fill_gram()
+    {
+        gram.resize(taps, taps);
+        for (int lag = 0; lag < taps; lag++) {
+            gr_complexd sum = column(0).dot(column(lag));
+            for (int a = 0, b = lag; b < taps; a++, b++) {
+                if (a > 0)
+                    sum += std::conj(column(a)[0]) * column(b)[0] -
+                           std::conj(column(a - 1)[rows - 1]) * column(b - 1)[rows - 1];
+                gram(a, b) = sum;
+                gram(b, a) = std::conj(sum);
+            }
+        }
+    }
 };
 
 noise_meter::noise_meter(const std::vector<gr_complex>& training, int taps)
@@ -33,24 +73,13 @@ noise_meter::noise_meter(const std::vector<gr_complex>& training, int taps)
     t.training =
         Eigen::Map<const Eigen::VectorXcf>(training.data(), training.size()).cast<gr_complexd>();
     t.taps = taps;
-    t.rows = std::min<int>(training.size() - taps + 1, most_rows);
-    t.fitted = std::min({taps, t.rows * 3 / 5, most_fitted});
+    t.rows = std::min<int>(training.size() - taps + 1, max_rows);
+    t.fitted = fitted_taps(taps, t.rows);
 
-    // Moving both columns on by a tap takes one product into the sum and one out of it.
-    t.gram.resize(taps, taps);
-    for (int lag = 0; lag < taps; lag++) {
-        gr_complexd sum = t.column(0).dot(t.column(lag));
-        for (int a = 0, b = lag; b < taps; a++, b++) {
-            if (a > 0)
-                sum += std::conj(t.column(a)[0]) * t.column(b)[0] -
-                       std::conj(t.column(a - 1)[t.rows - 1]) * t.column(b - 1)[t.rows - 1];
-            t.gram(a, b) = sum;
-            t.gram(b, a) = std::conj(sum);
-        }
-    }
-    t.gram.diagonal() *= 1 + 1e-10; // a repetitive training leaves it singular
+    t.fill_gram();
+    t.gram.diagonal() *= 1 + loading;
     if (t.fitted == taps)
-        t.whole.compute(t.gram);
+        t.factors.compute(t.gram);
     d_tables = std::move(made);
 }
 
@@ -63,13 +92,7 @@ double noise_meter::measure(const gr_complex* window, const gr_complex* taps) co
     const tables& t = *d_tables;
     if (t.fitted == 0)
         return NAN;
-    std::vector<int> chosen(t.taps);
-    std::iota(chosen.begin(), chosen.end(), 0);
-    if (t.fitted < t.taps) {
-        std::nth_element(chosen.begin(), chosen.begin() + t.fitted, chosen.end(),
-                         [&](int a, int b) { return std::norm(taps[a]) > std::norm(taps[b]); });
-        chosen.resize(t.fitted);
-    }
+    const std::vector<int> chosen = strongest(taps, t.taps, t.fitted);
 
     Eigen::VectorXcd residual =
         Eigen::Map<const Eigen::VectorXcf>(window + t.taps - 1, t.rows).cast<gr_complexd>();
@@ -79,7 +102,7 @@ double noise_meter::measure(const gr_complex* window, const gr_complex* taps) co
     if (t.fitted < t.taps)
         fit = Eigen::MatrixXcd(t.gram(chosen, chosen)).llt().solve(fit).eval();
     else
-        fit = t.whole.solve(fit).eval();
+        fit = t.factors.solve(fit).eval();
     for (int i = 0; i < t.fitted; i++)
         residual -= fit[i] * t.column(chosen[i]);
     return residual.squaredNorm() / (t.rows - t.fitted);

@@ -1,3 +1,8 @@
+// Circular correlation by partitioned overlap-save, so that any period can use a fast FFT size.
+// The reference is cut into sections xₛ. With yₛ the samples from that section's start on, extended
+// cyclically, c is the first lags of
+//
+//     IFFT(Σₛ FFT(yₛ) conj FFT(xₛ)).
 #include <gnuradio/chanest/kernel/periodic_correlator.h>
 
 #include "core/fourier.h"
@@ -32,8 +37,6 @@ size_t best_size(size_t period, size_t lags)
 
 } // namespace
 
-// The reference is cut into sections. Each is correlated with its own stretch of the cyclically
-// extended period, and their spectra are added before one inverse transform.
 struct periodic_correlator::state {
     size_t period, lags, section;
     fourier transform;

@@ -1,3 +1,9 @@
+// The linear estimators of Özen, Pladdy, Fimoff, Nerayanuru and Zoltowski, as a matrix W that was
+// designed in Python: correlation (36), least squares (37) and a-BLUE (52). For each antenna,
+//
+//     ĥ = W y,    expected error energy = ĥᴴ G ĥ + noise_gain σ².
+//
+// Joint a-BLUE (49) has a second matrix for the antennas' mean ȳ: ĥ = W_mean ȳ + W (y - ȳ).
 #include <gnuradio/chanest/kernel/stored_estimator.h>
 
 #include "core/numbers.h"
@@ -25,7 +31,7 @@ std::vector<gr_complex> remove_mean(std::vector<gr_complex>& values, int rows)
 
 double channel_energy(double estimated, double error, size_t taps)
 {
-    // The error's own energy scatters by error / √taps, and no less than that can be seen.
+    // The error's individual energy scatters by error / √taps, and no less than that can be seen.
     return std::isnan(error) ? estimated : std::max(estimated - error, error / std::sqrt(taps));
 }
 
@@ -72,10 +78,10 @@ cir stored_estimator::estimate(const gr_complex* windows, int antennas) const
     result.first_delay = -precursors();
     result.taps.resize(antennas * taps());
 
-    std::vector<gr_complex> own(windows, windows + antennas * window()), common(taps());
+    std::vector<gr_complex> individual(windows, windows + antennas * window()), common(taps());
     double leaked = 0, noise_gain = d_design.each.noise_gain;
     if (const auto& joint = d_design.mean) {
-        joint->apply(remove_mean(own, antennas).data(), window(), common.data());
+        joint->apply(remove_mean(individual, antennas).data(), window(), common.data());
         leaked = antennas * joint->leaked(common.data(), taps());
         noise_gain += (joint->noise_gain - noise_gain) / antennas;
     }
@@ -83,7 +89,7 @@ cir stored_estimator::estimate(const gr_complex* windows, int antennas) const
     double noise = 0;
     for (int antenna = 0; antenna < antennas; antenna++) {
         gr_complex* h = &result.taps[antenna * taps()];
-        apply(&own[antenna * window()], h);
+        apply(&individual[antenna * window()], h);
         leaked += d_design.each.leaked(h, taps());
         for (int tap = 0; tap < taps(); tap++)
             h[tap] += common[tap];

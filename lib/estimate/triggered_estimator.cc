@@ -1,3 +1,6 @@
+// Runs a symbol-spaced estimator at each trigger, on each polyphase component of the stream. The
+// phases' noise and error, each over its channel's energy, are averaged with those energies as
+// weights.
 #include <gnuradio/chanest/kernel/triggered_estimator.h>
 #include <gnuradio/chanest/limits.h>
 
@@ -6,6 +9,39 @@
 
 namespace gr::chanest::kernel
 {
+namespace
+{
+
+constexpr double max_window_energy = 1e30; // beyond it, single precision may overflow
+
+//! One CIR from the estimates of all sampling phases, with their taps interleaved.
+cir estimate_phases(const window_estimator& estimator, const std::vector<gr_complex>& windows,
+                    int antennas, int sps)
+{
+    const int taps = antennas * estimator.taps();
+    cir result;
+    result.taps.resize(taps * sps);
+    double channel = 0, noise = 0, error = 0;
+    for (int phase = 0; phase < sps; phase++) {
+        const cir part =
+            estimator.estimate(&windows[phase * antennas * estimator.window()], antennas);
+        for (int i = 0; i < taps; i++)
+            result.taps[i * sps + phase] = part.taps[i];
+        result.method = part.method;
+        if (const double weight = energy(part.taps.data(), part.taps.size()); weight > 0) {
+            channel += weight;
+            noise += weight * std::pow(10, -part.snr_db / 10);
+            error += weight * std::pow(10, part.error_db / 10);
+        }
+    }
+    result.antennas = antennas;
+    result.first_delay = -estimator.precursors() * sps;
+    result.snr_db = decibels(channel / noise);
+    result.error_db = decibels(error / channel);
+    return result;
+}
+
+} // namespace
 
 triggered_estimator::triggered_estimator(std::vector<window_estimator::sptr> estimators,
                                          int antennas, int sps, int lookback)
@@ -28,19 +64,19 @@ void triggered_estimator::push(const gr_complex* const* antennas, size_t count)
 {
     for (auto& samples : d_samples)
         samples.append(*antennas++, count);
-    serve();
+    serve_triggers();
 }
 
 void triggered_estimator::flush()
 {
-    serve();
+    serve_triggers();
     const int64_t end = d_samples[0].end();
     d_triggers.erase(d_triggers.begin(), d_triggers.lower_bound(end));
     for (auto& samples : d_samples)
         samples.restart(end);
 }
 
-void triggered_estimator::serve()
+void triggered_estimator::serve_triggers()
 {
     const window_estimator& shape = *d_estimators[0];
     const int64_t before = int64_t(shape.precursors()) * d_sps;
@@ -55,44 +91,32 @@ void triggered_estimator::serve()
         samples.forget_before(std::min(next, end - d_lookback) - before);
 }
 
-void triggered_estimator::estimate_at(int64_t sample)
+//! By sampling phase, then by antenna.
+std::vector<gr_complex> triggered_estimator::windows_at(int64_t sample) const
 {
     const window_estimator& shape = *d_estimators[0];
-    const int antennas = d_samples.size(), taps = shape.taps();
-    std::vector<gr_complex> windows; // by sampling phase, then by antenna
+    std::vector<gr_complex> windows;
     for (int phase = 0; phase < d_sps; phase++)
         for (const auto& samples : d_samples)
             for (int n = 0; n < shape.window(); n++)
                 windows.push_back(*samples.at(sample + phase + (n - shape.precursors()) * d_sps));
+    return windows;
+}
+
+void triggered_estimator::estimate_at(int64_t sample)
+{
+    const std::vector<gr_complex> windows = windows_at(sample);
     const double received = energy(windows.data(), windows.size());
-    if (!(received > 0 && received < 1e30))
+    if (!(received > 0 && received < max_window_energy))
         return;
 
     std::optional<cir> best;
     for (const auto& estimator : d_estimators) {
-        cir whole;
-        whole.taps.resize(antennas * taps * d_sps);
-        double channel = 0, noise = 0, error = 0;
-        for (int phase = 0; phase < d_sps; phase++) {
-            const cir part =
-                estimator->estimate(&windows[phase * antennas * shape.window()], antennas);
-            for (int i = 0; i < antennas * taps; i++)
-                whole.taps[i * d_sps + phase] = part.taps[i];
-            whole.method = part.method;
-            if (const double share = energy(part.taps.data(), part.taps.size()); share > 0) {
-                channel += share;
-                noise += share * std::pow(10, -part.snr_db / 10);
-                error += share * std::pow(10, part.error_db / 10);
-            }
-        }
-        whole.snr_db = decibels(channel / noise);
-        whole.error_db = decibels(error / channel);
-        if (!best || whole.snr_db > best->snr_db)
-            best = std::move(whole);
+        cir candidate = estimate_phases(*estimator, windows, antennas(), d_sps);
+        if (!best || candidate.snr_db > best->snr_db)
+            best = std::move(candidate);
     }
-    best->antennas = antennas;
     best->sample = sample;
-    best->first_delay = -shape.precursors() * d_sps;
     d_estimates.push_back(std::move(*best));
 }
 

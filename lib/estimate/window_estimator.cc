@@ -1,3 +1,4 @@
+// The sizes that every training-based estimator shares, and their limits.
 #include <gnuradio/chanest/kernel/window_estimator.h>
 #include <gnuradio/chanest/limits.h>
 

@@ -1,58 +1,51 @@
+// Iterative channel estimation and detection of one burst whose training is given.
+//
+// The first channel comes from the training alone: by default a-BLUE, eq. (52) of Özen et al.
+// Then MLSE (burst_equalizer.h) and least squares on its decisions (burst_fit.h) alternate until
+// the bits stay the same. That finds only a local optimum, so a poor result is tried again from
+// another whitening filter, and the fit of least cost is kept. Those restarts are our own
+// heuristic.
 #pragma once
 
+#include "gsm/burst_equalizer.h"
 #include "gsm/burst_fit.h"
-
-#include <gnuradio/chanest/kernel/viterbi_equalizer.h>
 
 namespace gr::chanest::kernel::gsm
 {
 
 struct detection {
-    int training;
-    cir first; //!< the estimator's own
+    int training;          //!< its index in gsm_settings::trainings
+    cir training_estimate; //!< the estimator's own, before any decisions
     burst_symbols symbols;
     burst_fit fit;
-    float snr = 0; //!< refined, once the detection is final
+    float snr = 0; //!< from refined_snr(), once the detection is final
 
     std::array<uint8_t, burst_bits> bits() const;
 };
 
-//! From one burst's samples, at unit power, to its bits: estimate, equalise, refit, and again.
 class burst_detector
 {
 public:
     explicit burst_detector(const gsm_settings& settings);
 
+    //! \param samples at unit power. The result depends only on the arguments and on the priors.
     detection detect(const burst_samples& samples, int training);
 
-    //! How much of the samples the dummy burst explains. Any other bits give about a tenth.
-    float dummy_share(const burst_samples& samples) const;
+    //! Take a burst's channel and interference as the priors for the next ones.
+    void update_priors(const detection& found);
+    void reset_priors();
 
-    //! Take a burst's channel and interference as a guide to the next ones.
-    void learn(const detection& found);
-    void forget();
-
-    const tap_covariance& usual() const { return d_usual; }
-
-    //! The bit of the burst at which a training starts.
-    int start_of(int training) const { return (burst_bits - d_trainings[training].size()) / 2; }
+    const channel_prior& prior() const { return d_prior; }
 
 private:
-    using known_symbols = std::array<int8_t, burst_symbols::RowsAtCompileTime>;
-
-    burst_symbols equalise(const real_samples& samples, const whitened_channel& channel,
-                           int training);
-    void converge(const real_samples& samples, const whitened_channel& start, detection& found);
+    void iterate(const real_samples& samples, const whitened_channel& start, detection& found);
 
     std::vector<window_estimator::sptr> d_estimators;
-    std::vector<std::vector<int8_t>> d_trainings;
-    std::vector<known_symbols> d_known;
-    Eigen::MatrixXf d_dummy_basis; //!< orthonormal, over the dummy burst at each delay
-    viterbi_equalizer d_viterbi;
-    tap_covariance d_lasting, d_recent; //!< of past channels, each at unit energy
-    tap_covariance d_usual;             //!< their blend: what the next channel will be like
-    int d_learned = 0;
-    Eigen::MatrixXf d_canceller; //!< the last burst's; empty if it had none
+    std::vector<known_symbols> d_known; //!< for each training
+    burst_equalizer d_equalizer;
+    channel_prior d_prior;
+    Eigen::MatrixXf
+        d_canceller; //!< the last burst's whitening filter; empty if its noise was white
 };
 
 } // namespace gr::chanest::kernel::gsm

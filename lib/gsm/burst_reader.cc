@@ -7,12 +7,24 @@ namespace gr::chanest::kernel::gsm
 namespace
 {
 
-// A root raised cosine leaves noise white at one sample a symbol, and loses almost no signal.
+// Of the correlation's power. Noise gives 1 / length of a full match, 0.016 for the SCH's training.
+constexpr double min_match = 0.08;
+constexpr double sidelobe_level = 0.15; // of the peak's: what is lower is no path; empirical
+
+// A root raised cosine leaves noise white at one sample per symbol, and loses almost no signal.
 interpolator receive_filter(double sps)
 {
-    constexpr double rolloff = 0.3, reach = 6.4;
+    constexpr double rolloff = 0.3, reach_symbols = 6.4;
+    constexpr double phases_per_symbol = 128; // the timing's rounding is then 48 dB down
     const auto pulse = [sps](double time) { return root_raised_cosine(time / sps, rolloff) / sps; };
-    return {pulse, reach * sps, int(std::ceil(128 / sps))};
+    return {pulse, reach_symbols * sps, int(std::ceil(phases_per_symbol / sps))};
+}
+
+//! The mean delay of the paths around a correlation's peak, which is the middle of \p match.
+double centroid(const Eigen::ArrayXd& match)
+{
+    const Eigen::ArrayXd paths = (match - sidelobe_level * match[gsm_reach]).max(0);
+    return (paths * Eigen::ArrayXd::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / paths.sum();
 }
 
 } // namespace
@@ -22,19 +34,20 @@ burst_reader::burst_reader(const gsm_settings& settings)
 {
 }
 
-void burst_reader::read_turned(const sample_store& store, int antenna, const tuning& at, int first,
-                               int count, gr_complex* out)
+void burst_reader::read_derotated(const sample_store& store, int antenna, const tuning& at,
+                                  int first, int count, gr_complex* out) const
 {
     d_filter.read(store, antenna, at.after(first), count, out);
     for (int i = 0; i < count; i++)
         out[i] *= quarter_turns(-first - i);
 }
 
-std::pair<burst_samples, double> burst_reader::read(const sample_store& store, const tuning& at)
+std::pair<burst_samples, double> burst_reader::read(const sample_store& store,
+                                                    const tuning& at) const
 {
     burst_samples samples(window, store.antennas());
     for (int antenna = 0; antenna < store.antennas(); antenna++)
-        read_turned(store, antenna, at, -margin, window, &samples(0, antenna));
+        read_derotated(store, antenna, at, -margin, window, &samples(0, antenna));
     const double power =
         samples.middleRows<burst_bits>(margin).squaredNorm() / (burst_bits * store.antennas());
     if (!(power > 1e-30))
@@ -44,7 +57,7 @@ std::pair<burst_samples, double> burst_reader::read(const sample_store& store, c
 }
 
 std::optional<tuning> burst_reader::locate(const sample_store& store, const tuning& near, int range,
-                                           const std::vector<int8_t>& training)
+                                           const std::vector<int8_t>& training) const
 {
     const int length = training.size(), lags = 2 * range + taps;
     const Eigen::VectorXcf known = Eigen::Map<const Eigen::VectorX<int8_t>>(training.data(), length)
@@ -52,27 +65,22 @@ std::optional<tuning> burst_reader::locate(const sample_store& store, const tuni
                                        .cast<gr_complex>();
     Eigen::VectorXcf samples(lags + length);
     Eigen::ArrayXd match = Eigen::ArrayXd::Zero(lags);
-    double loudest = 0;
+    double full_match = 0; // the Cauchy-Schwarz bound on any lag
     for (int antenna = 0; antenna < store.antennas(); antenna++) {
-        const int first = (burst_bits - length) / 2 - range - gsm_reach;
-        read_turned(store, antenna, near, first, samples.size(), samples.data());
+        const int first = training_start(length) - range - gsm_reach;
+        read_derotated(store, antenna, near, first, samples.size(), samples.data());
         double power = 0;
         for (int lag = 0; lag < lags; lag++) {
             match[lag] += std::norm(gr_complexd(known.dot(samples.segment(lag, length))));
             power = std::max(power, energy(&samples[lag], length));
         }
-        loudest += power * length;
+        full_match += power * length;
     }
 
-    // The centre of the paths that stand out, around the strongest.
     int peak;
-    if (!(match.segment(gsm_reach, 2 * range + 1).maxCoeff(&peak) > 0.08 * loudest))
+    if (!(match.segment(gsm_reach, 2 * range + 1).maxCoeff(&peak) > min_match * full_match))
         return {};
-    const Eigen::ArrayXd paths =
-        (match.segment(peak, taps) - 0.15 * match[peak + gsm_reach]).max(0);
-    const double centre =
-        (paths * Eigen::ArrayXd::LinSpaced(taps, -gsm_reach, gsm_reach)).sum() / paths.sum();
-    return near.after(peak - range + centre);
+    return near.after(peak - range + centroid(match.segment(peak, taps)));
 }
 
 } // namespace gr::chanest::kernel::gsm

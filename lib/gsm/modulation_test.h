@@ -1,9 +1,9 @@
-// Telling 8-PSK bursts (EDGE) from GMSK ones. Both send the same training, but 8-PSK turns it by
-// 3π/8 a symbol and GMSK by π/2. A least-squares channel is fitted under each, and the residuals
-// are compared.
+// Blind modulation detection for EDGE. 8-PSK and GMSK bursts send the same training, rotated by
+// 3π/8 and by π/2 per symbol. A least-squares channel is fitted under each rotation, and the
+// residuals ‖y‖² - ‖P y‖² are compared, P being the projection onto the training's delays.
 #pragma once
 
-#include "gsm/burst_fit.h"
+#include "gsm/burst_model.h"
 
 namespace gr::chanest::kernel::gsm
 {
@@ -13,8 +13,9 @@ class modulation_test
 public:
     explicit modulation_test(const gsm_settings& settings);
 
-    //! \param usual the shape of recent channels, which says where their taps lie
-    bool is_8psk(const burst_samples& samples, int training, const tap_covariance& usual) const;
+    //! \param delay_profile the power of each tap in recent channels, which says where to fit
+    bool is_8psk(const burst_samples& samples, int training,
+                 const Eigen::VectorXf& delay_profile) const;
 
 private:
     std::vector<Eigen::MatrixXcf> d_bases; //!< orthonormal, over each training at each delay

@@ -1,3 +1,4 @@
+// The GSM receiver's block: streams in, messages out. receiver.cc has the signal's path.
 #include <gnuradio/chanest/gsm_receiver.h>
 
 #include "core/antennas.h"

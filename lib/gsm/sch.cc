@@ -9,26 +9,30 @@ namespace
 
 constexpr int information_bits = 25, parity_bits = 10, flush_bits = 4;
 constexpr int word_bits = information_bits + parity_bits + flush_bits;
+constexpr int sch_training_bits = 64; // between the two halves of the coded bits
+constexpr int states = 1 << flush_bits;
 
-//! Undo the rate-1/2 code 1 + D³ + D⁴, 1 + D + D³ + D⁴. The first bit sent ends up highest.
-uint64_t deconvolve(const std::array<uint8_t, 148>& burst)
+//! Decode the rate-1/2 code 1 + D³ + D⁴, 1 + D + D³ + D⁴. The first bit sent ends up highest.
+uint64_t viterbi_decode(const std::array<uint8_t, burst_bits>& burst)
 {
-    const auto coded = [&](int i) { return burst[i < 39 ? 3 + i : 67 + i]; };
+    const auto coded = [&](int i) {
+        return burst[tail_bits + i + (i < word_bits ? 0 : sch_training_bits)];
+    };
     const auto parity = [](unsigned bits) { return uint8_t(std::bitset<5>(bits).count() & 1); };
     struct path {
-        int errors = 1000;
+        int errors = 1000; // more than any path can have
         uint64_t bits = 0;
     };
-    std::array<path, 16> paths;
+    std::array<path, states> paths;
     paths[0].errors = 0;
     for (int n = 0; n < word_bits; n++) {
-        std::array<path, 16> next;
-        for (unsigned recent = 0; recent < 32; recent++) {
-            const path& from = paths[recent >> 1];
-            const int errors = from.errors + (parity(recent & 0b11001) != coded(2 * n)) +
-                               (parity(recent & 0b11011) != coded(2 * n + 1));
-            if (errors < next[recent & 15].errors)
-                next[recent & 15] = {errors, from.bits << 1 | (recent & 1)};
+        std::array<path, states> next;
+        for (unsigned shift_register = 0; shift_register < 2 * states; shift_register++) {
+            const path& from = paths[shift_register >> 1];
+            const int errors = from.errors + (parity(shift_register & 0b11001) != coded(2 * n)) +
+                               (parity(shift_register & 0b11011) != coded(2 * n + 1));
+            if (errors < next[shift_register % states].errors)
+                next[shift_register % states] = {errors, from.bits << 1 | (shift_register & 1)};
         }
         paths = next;
     }
@@ -46,17 +50,18 @@ bool parity_holds(uint64_t word)
 
 } // namespace
 
-std::optional<sch_message> decode_sch(const std::array<uint8_t, 148>& burst)
+std::optional<sch_message> decode_sch(const std::array<uint8_t, burst_bits>& burst)
 {
-    const uint64_t word = deconvolve(burst);
+    const uint64_t word = viterbi_decode(burst);
     if (!parity_holds(word))
         return {};
-    const auto field = [&](std::initializer_list<int> places) { // from the highest bit down
+    const auto field = [&](std::initializer_list<int> positions) { // from the highest bit down
         int value = 0;
-        for (const int place : places)
-            value = value << 1 | (word >> (information_bits + parity_bits - 1 - place) & 1);
+        for (const int position : positions)
+            value = value << 1 | (word >> (information_bits + parity_bits - 1 - position) & 1);
         return value;
     };
+    // The reduced frame number: T1 = FN div 1326, T2 = FN mod 26, T3 = FN mod 51.
     const int t1 = field({1, 0, 15, 14, 13, 12, 11, 10, 9, 8, 23});
     const int t2 = field({22, 21, 20, 19, 18}), t3 = 10 * field({17, 16, 24}) + 1;
     if (t2 > 25 || t3 > 41)

@@ -9,12 +9,23 @@ namespace gr::chanest::kernel::gsm
 namespace
 {
 
-constexpr double crystal_error = 40e-6 * slot_symbols; // symbols a slot
-constexpr double crystal_wander = 2e-12;               // its variance grows by this in a slot
-constexpr double fade_slots = 20;        // fading moves the channel's centre for about this long
-constexpr double frequency_memory = 200; // slots
-constexpr double length_memory = 400;    // slots, over which their lengths are told
-constexpr double length_prior = 0.5;     // symbols²: as much as three slots of 156.25 would show
+// P at the start, and q.
+constexpr double start_timing_variance = 2;            // symbols²: one SCH burst's, under fading
+constexpr double crystal_drift = 40e-6 * slot_symbols; // symbols per slot: a cheap crystal's 40 ppm
+constexpr double drift_process_noise = 2e-12; // (symbols per slot)² per slot: 0.4 ppm in a second
+constexpr double max_clock_error = 2e-4;      // five times that crystal's
+
+// r. Fading moves the mean delay slowly, so only one measurement in `fade_slots` is independent.
+// These and the carrier's are empirical; bench/gsm_errors.py has fading and a poor crystal.
+constexpr double fade_slots = 20;
+constexpr double delay_memory_bursts = 50;  // the time constant of the mean of τ²
+constexpr double min_delay_variance = 0.01; // symbols²
+
+// The FCCH's carrier counts as much as this many bursts; and the loop's final time constant.
+constexpr double start_frequency_bursts = 10, frequency_memory_bursts = 200;
+
+constexpr double pattern_memory_bursts = 400; // long, since a cell never changes its pattern
+constexpr double pattern_prior = 0.5; // symbols²: as much as three slots of 156.25 would show
 
 } // namespace
 
@@ -22,45 +33,53 @@ slot_clock::slot_clock(const tuning& at, int64_t slot)
     : d_at(at),
       d_nominal_step(at.step),
       d_slot(slot),
-      d_doubt(Eigen::Vector2d(2, crystal_error * crystal_error).asDiagonal()),
-      d_variance(length_prior)
+      d_covariance(
+          Eigen::Vector2d(start_timing_variance, crystal_drift * crystal_drift).asDiagonal()),
+      d_frequency_bursts(start_frequency_bursts),
+      d_pattern_energy(pattern_prior)
 {
 }
 
 void slot_clock::advance(int slots)
 {
     d_at = d_at.after(slots * slot_symbols);
-    d_slot = modulo(d_slot + slots, 8 * hyperframe);
-    const Eigen::Matrix2d motion{{1, double(slots)}, {0, 1}};
-    d_doubt = motion * d_doubt * motion.transpose();
-    d_doubt(1, 1) += crystal_wander * std::abs(slots);
+    d_slot = modulo(d_slot + slots, frame_slots * hyperframe_frames);
+    const Eigen::Matrix2d transition{{1, double(slots)}, {0, 1}};
+    d_covariance = transition * d_covariance * transition.transpose();
+    d_covariance(1, 1) += drift_process_noise * std::abs(slots);
 }
 
-// Steps from one burst to the next leave out the fading, which moves the channel's centre slowly.
-void slot_clock::test_slot_lengths(double late)
+void slot_clock::correct(double delay, float frequency_error)
 {
-    const double on_grid = late + (d_whole_symbols ? lateness() : 0);
-    const double step = on_grid - std::exchange(d_last_late, on_grid);
-    const double expected = lateness() - std::exchange(d_last_lateness, lateness());
-    d_covariance += std::clamp(step, -1.0, 1.0) * expected - d_covariance / length_memory;
-    d_variance += expected * expected - d_variance / length_memory;
-    d_whole_symbols = d_covariance > d_variance / 2;
+    detect_slot_pattern(delay);
+    correct_timing(delay);
+    d_frequency_bursts = std::min(d_frequency_bursts + 1, frequency_memory_bursts);
+    d_at.frequency += frequency_error / d_at.step / d_frequency_bursts;
 }
 
-void slot_clock::correct(const burst_fit& fit, float turning)
+// Regress the delay's steps from burst to burst on the pattern's: the slope is 1 if the cell uses
+// it, and 0 if not. Steps leave out the fading, and are clipped to a symbol against outliers.
+void slot_clock::detect_slot_pattern(double delay)
 {
-    const double late = fit.centre();
-    test_slot_lengths(late);
-    d_spread += (late * late - d_spread) / 50;
+    const double on_grid = delay + (d_whole_symbols ? pattern_delay() : 0);
+    const double step = on_grid - std::exchange(d_last_delay, on_grid);
+    const double expected = pattern_delay() - std::exchange(d_last_pattern_delay, pattern_delay());
+    d_pattern_correlation +=
+        std::clamp(step, -1.0, 1.0) * expected - d_pattern_correlation / pattern_memory_bursts;
+    d_pattern_energy += expected * expected - d_pattern_energy / pattern_memory_bursts;
+    d_whole_symbols = d_pattern_correlation > d_pattern_energy / 2;
+}
 
-    const Eigen::Vector2d gain = d_doubt.col(0) / (d_doubt(0, 0) + fade_slots * (d_spread + 0.01));
-    d_doubt -= (gain * d_doubt.row(0)).eval();
-    d_at = d_at.after(gain[0] * late);
-    d_at.step += d_nominal_step * gain[1] * late / slot_symbols;
-    d_at.step = std::clamp(d_at.step, d_nominal_step * (1 - 2e-4), d_nominal_step * (1 + 2e-4));
-
-    d_frequency_weight = std::min(d_frequency_weight + 1, frequency_memory);
-    d_at.frequency += turning / d_at.step / d_frequency_weight;
+void slot_clock::correct_timing(double delay)
+{
+    d_mean_square_delay += (delay * delay - d_mean_square_delay) / delay_memory_bursts;
+    const double measurement_variance = fade_slots * (d_mean_square_delay + min_delay_variance);
+    const Eigen::Vector2d gain = d_covariance.col(0) / (d_covariance(0, 0) + measurement_variance);
+    d_covariance -= (gain * d_covariance.row(0)).eval();
+    d_at = d_at.after(gain[0] * delay);
+    d_at.step += d_nominal_step * gain[1] * delay / slot_symbols;
+    d_at.step = std::clamp(d_at.step, d_nominal_step * (1 - max_clock_error),
+                           d_nominal_step * (1 + max_clock_error));
 }
 
 } // namespace gr::chanest::kernel::gsm

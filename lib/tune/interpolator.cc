@@ -83,34 +83,53 @@ interpolator::interpolator(const std::function<double(double)>& pulse, double re
         }
 }
 
-//! A sinc under Kaiser's window. His rules give \p beta and \p reach from the attenuation.
-static interpolator kaiser_low_pass(double width, double beta, double reach, double phases)
+namespace
 {
+
+// For an attenuation of A dB, Kaiser's rules are β = 0.1102 (A - 8.7), and a half-length of
+// (A - 7.95) / 28.72 samples over the transition's width in cycles per sample. Rounding the time to
+// one of P phases leaves an error of (π pass / 3 P)² of a signal that fills the passband.
+struct kaiser_design {
+    double beta;
+    double reach_times_transition;
+    double phases_over_pass;
+};
+constexpr kaiser_design design_60_db{5.65, 1.81, 400};   // the time's rounding is 50 dB down
+constexpr kaiser_design design_80_db{7.86, 2.51, 10000}; // and here 80 dB
+
+interpolator kaiser_low_pass(double pass, double stop, const kaiser_design& design)
+{
+    const double width = pass + stop, beta = design.beta;
+    const double reach = design.reach_times_transition / (stop - pass);
     const double peak = std::cyl_bessel_i(0, beta);
     const auto pulse = [=](double time) {
-        const double x = pi * width * time, place = time / reach;
+        const double x = pi * width * time, relative = time / reach;
         return width * (x == 0 ? 1 : std::sin(x) / x) *
-               std::cyl_bessel_i(0, beta * std::sqrt(1 - place * place)) / peak;
+               std::cyl_bessel_i(0, beta * std::sqrt(1 - relative * relative)) / peak;
     };
-    return {pulse, reach, int(std::ceil(phases))};
+    return {pulse, reach, int(std::ceil(design.phases_over_pass * pass))};
 }
+
+// A batch's mixed input, 16 kB, stays in the first-level cache.
+constexpr int batch_inputs = 2048, min_batch_outputs = 256;
+
+} // namespace
 
 interpolator interpolator::low_pass(double pass, double stop)
 {
-    // With this many phases, the timing's rounding is 50 dB down.
-    return kaiser_low_pass(pass + stop, 5.65, 1.81 / (stop - pass), 400 * pass);
+    return kaiser_low_pass(pass, stop, design_60_db);
 }
 
 interpolator interpolator::precise_low_pass(double pass, double stop)
 {
-    return kaiser_low_pass(pass + stop, 7.86, 2.51 / (stop - pass), 10000 * pass);
+    return kaiser_low_pass(pass, stop, design_80_db);
 }
 
 void interpolator::read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at,
                         size_t count, gr_complex* out) const
 {
     thread_local std::vector<gr_complex> mixed;
-    const size_t batch = std::max<size_t>(2048 / at.step, 256); // to stay in the cache
+    const size_t batch = std::max<size_t>(batch_inputs / at.step, min_batch_outputs);
     for (size_t done = 0; done < count; done += batch) {
         const size_t outputs = std::min(batch, count - done);
         const double start = at.position + done * at.step, whole = std::floor(start);

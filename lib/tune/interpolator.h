@@ -1,3 +1,9 @@
+// A digital down-converter: an oscillator, then a polyphase arbitrary resampler. Output m is
+//
+//     y[m] = Σ x[n] exp(-2πj (phase + frequency (n - position))) p(position + m step - n),
+//
+// with the pulse p taken from the nearest of a table's phases. The low-pass filters are designed
+// by Kaiser's window method (1974).
 #pragma once
 
 #include "core/fourier.h"
@@ -12,8 +18,8 @@ namespace gr::chanest::kernel
 struct tuning {
     double position = 0;   //!< of the first output
     double step = 1;       //!< between outputs
-    double phase = 0;      //!< of the carrier at `position`, in turns
-    double frequency = 0;  //!< of the carrier, in turns a sample
+    double phase = 0;      //!< of the carrier at `position`, in cycles
+    double frequency = 0;  //!< of the carrier, in cycles per input sample
     bool inverted = false; //!< conjugate the output
 
     //! The same clock and oscillator, \p outputs further on.
@@ -27,20 +33,20 @@ public:
     /*!
      * \param pulse the filter's response at a time in input samples
      * \param reach the time beyond which it is zero
-     * \param phases how finely a sample is divided
+     * \param phases the polyphase branches: how finely a sample is divided
      */
     interpolator(const std::function<double(double)>& pulse, double reach, int phases);
 
-    //! A low-pass filter of gain 1, flat to \p pass and 60 dB down from \p stop (turns a sample).
+    //! Of gain 1, flat to \p pass and 60 dB down from \p stop (cycles per sample).
     static interpolator low_pass(double pass, double stop);
 
-    //! The same, 80 dB down and as exact in its timing, at half as many taps again.
+    //! The same, 80 dB down and as exact in its timing, with 40% more taps.
     static interpolator precise_low_pass(double pass, double stop);
 
     //! The input samples that an output needs on each side.
     int reach() const { return d_taps / 2 + 1; }
 
-    //! Samples that \p in, which holds those from \p begin to \p end, lacks count as zero.
+    //! \p in holds the samples from \p begin to \p end. All others count as zero.
     void read(const gr_complex* in, int64_t begin, int64_t end, const tuning& at, size_t count,
               gr_complex* out) const;
 

@@ -1,3 +1,4 @@
+// The interpolator run over a stream, with a fixed clock and oscillator.
 #include <gnuradio/chanest/kernel/resampler.h>
 
 #include "core/require.h"
@@ -12,7 +13,7 @@ struct resampler::state {
     tuning origin;
     interpolator filter;
     history<gr_complex> samples = {};
-    int64_t made = 0;
+    int64_t produced = 0;
 };
 
 resampler::resampler(double step, double frequency, double passband)
@@ -35,14 +36,14 @@ resampler::~resampler() = default;
 
 std::vector<gr_complex> resampler::process(const gr_complex* in, size_t count, bool last)
 {
-    auto& [origin, filter, samples, made] = *d_state;
+    auto& [origin, filter, samples, produced] = *d_state;
     samples.append(in, count);
     const int64_t due = std::ceil((samples.end() - (last ? 0 : filter.reach())) / origin.step);
-    std::vector<gr_complex> out(std::max<int64_t>(due - made, 0));
-    filter.read(samples.at(samples.begin()), samples.begin(), samples.end(), origin.after(made),
+    std::vector<gr_complex> out(std::max<int64_t>(due - produced, 0));
+    filter.read(samples.at(samples.begin()), samples.begin(), samples.end(), origin.after(produced),
                 out.size(), out.data());
-    made += out.size();
-    samples.forget_before(made * origin.step - filter.reach());
+    produced += out.size();
+    samples.forget_before(produced * origin.step - filter.reach());
     return out;
 }
 

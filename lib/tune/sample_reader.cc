@@ -1,3 +1,4 @@
+// The interpolator run over stored samples, with a clock and oscillator for each call.
 #include <gnuradio/chanest/kernel/sample_reader.h>
 
 #include "core/require.h"

@@ -7,28 +7,29 @@ namespace gr::chanest::kernel
 namespace
 {
 
-// The offset is averaged on a fixed grid, so that buffer sizes cannot matter. The signal's own
-// mean over one stretch is 34 dB down even for GSM.
-constexpr double stretch_seconds = 0.01;
-constexpr int memory = 16;       // stretches
-constexpr float largest = 1e12f; // the receivers square the samples in single precision
+// The blocks lie on a fixed grid, so that buffer sizes cannot matter. The signal's own mean over
+// one block is 34 dB down even for GSM.
+constexpr double block_seconds = 0.01;
+constexpr int memory_blocks = 16;      // a time constant of 0.16 s: a notch about 1 Hz to each side
+constexpr float max_magnitude = 1e12f; // the receivers square the samples in single precision
 
 struct totals {
     gr_complexd sum = 0;
     double energy = 0;
 };
 
+//! Sums in vector lanes of single precision, over runs short enough to keep the rounding small.
 totals add_up(const gr_complex* samples, size_t count)
 {
-    constexpr size_t columns = 16, run = 1024;
+    constexpr size_t lanes = 16, run = 1024;
     const float* values = floats(samples);
     totals result;
     for (size_t start = 0; start < 2 * count; start += run) {
-        float sums[columns] = {}, squares[columns] = {};
+        float sums[lanes] = {}, squares[lanes] = {};
         const size_t stop = std::min(start + run, 2 * count);
         size_t i = start;
-        for (; i + columns <= stop; i += columns)
-            for (size_t k = 0; k < columns; k++) {
+        for (; i + lanes <= stop; i += lanes)
+            for (size_t k = 0; k < lanes; k++) {
                 sums[k] += values[i + k];
                 squares[k] += values[i + k] * values[i + k];
             }
@@ -36,7 +37,7 @@ totals add_up(const gr_complex* samples, size_t count)
             sums[i & 1] += values[i];
             squares[0] += values[i] * values[i];
         }
-        for (size_t k = 0; k < columns; k += 2) {
+        for (size_t k = 0; k < lanes; k += 2) {
             result.sum += gr_complexd(sums[k], sums[k + 1]);
             result.energy += double(squares[k]) + squares[k + 1];
         }
@@ -47,7 +48,7 @@ totals add_up(const gr_complex* samples, size_t count)
 } // namespace
 
 sample_store::sample_store(int antennas, double sample_rate)
-    : d_stretch(sample_rate * stretch_seconds), d_antennas(antennas)
+    : d_block_length(sample_rate * block_seconds), d_antennas(antennas)
 {
 }
 
@@ -55,14 +56,14 @@ void sample_store::push(const gr_complex* const* antennas, size_t count)
 {
     for (antenna& each : d_antennas)
         each.samples.append(*antennas++, count);
-    while (d_antennas[0].samples.end() - d_end >= int64_t(d_stretch))
-        clean(d_stretch);
+    while (d_antennas[0].samples.end() - d_end >= int64_t(d_block_length))
+        remove_dc(d_block_length);
 }
 
 void sample_store::flush()
 {
-    if (const size_t left = d_antennas[0].samples.end() - d_end)
-        clean(left);
+    if (const size_t pending = d_antennas[0].samples.end() - d_end)
+        remove_dc(pending);
 }
 
 void sample_store::restart()
@@ -80,21 +81,21 @@ void sample_store::forget_before(double index)
         each.samples.forget_before(std::min<double>(index, d_end));
 }
 
-void sample_store::clean(size_t count)
+void sample_store::remove_dc(size_t count)
 {
     for (antenna& each : d_antennas) {
         gr_complex* samples = each.samples.at(d_end);
         totals total = add_up(samples, count);
-        if (!(total.energy < largest * largest)) {
+        if (!(total.energy < max_magnitude * max_magnitude)) {
             for (size_t i = 0; i < count; i++)
-                if (!(std::abs(samples[i].real()) + std::abs(samples[i].imag()) < largest))
+                if (!(std::abs(samples[i].real()) + std::abs(samples[i].imag()) < max_magnitude))
                     samples[i] = each.offset;
             total = add_up(samples, count);
         }
-        // An offset above the signal's whole power is left from a spike, or from another level.
+        // An offset above the signal's whole power is pending from a spike, or from another level.
         if (std::norm(each.offset) * count > 2 * total.energy)
             each.weight = 0;
-        each.weight = std::min<double>(each.weight + count, memory * d_stretch);
+        each.weight = std::min<double>(each.weight + count, memory_blocks * d_block_length);
         each.offset += (total.sum - each.offset * double(count)) / each.weight;
         const gr_complex offset(each.offset);
         for (size_t i = 0; i < count; i++)

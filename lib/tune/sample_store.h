@@ -1,3 +1,7 @@
+// The receivers' input buffer, with a DC blocker. The offset is an exponential average of the means
+// of 10 ms blocks, and is subtracted from the block that last updated it:
+//
+//     offset += (mean - offset) / min(blocks so far, 16)
 #pragma once
 
 #include <gnuradio/chanest/kernel/history.h>
@@ -14,12 +18,12 @@ class sample_store
 public:
     sample_store(int antennas, double sample_rate);
 
-    //! If set, it may change each stretch of each antenna before that becomes readable.
+    //! If set, it may change each block of each antenna before that becomes readable.
     std::function<void(gr_complex* samples, size_t count)> treat;
 
     void push(const gr_complex* const* antennas, size_t count);
 
-    //! Make the newest samples readable, although their stretch of the DC average is not full.
+    //! Make the newest samples readable, although their block is not full.
     void flush();
 
     //! Forget the samples and the offset. The count of samples goes on.
@@ -42,9 +46,9 @@ private:
         double weight = 0; //!< the samples that the offset averages
     };
 
-    void clean(size_t count);
+    void remove_dc(size_t count);
 
-    const size_t d_stretch;
+    const size_t d_block_length;
     std::vector<antenna> d_antennas;
     int64_t d_end = 0;
 };

@@ -1,3 +1,7 @@
+// Windows of stored samples, with the DC removed and the carrier derotated. With x such a window of
+// two periods P, folding is a weighted overlap-add under a triangular (Bartlett) window:
+//
+//     y[n] = w[n] x[n] + (1 - w[n]) x[n + P],    w[n] = (n + ½) / P
 #include <gnuradio/chanest/kernel/window_cutter.h>
 
 #include "core/numbers.h"
@@ -32,13 +36,13 @@ void window_cutter::cut(int64_t start, int64_t length, oscillator carrier, gr_co
 
 void window_cutter::fold(int64_t start, int64_t period, oscillator carrier, gr_complex* out) const
 {
-    const auto one_period_on = gr_complex(std::polar(1.0, -2 * pi * carrier.frequency * period));
+    const auto period_rotation = gr_complex(std::polar(1.0, -2 * pi * carrier.frequency * period));
     if (dc_frequency == 0 && start >= 0 && start + 2 * period <= count) {
-        cross_fade(samples + start, period, dc, one_period_on, out);
+        cross_fade(samples + start, period, dc, period_rotation, out);
     } else {
         std::vector<gr_complex> both(2 * period);
         cut(start, 2 * period, {0, 0}, both.data());
-        cross_fade(both.data(), period, 0, one_period_on, out);
+        cross_fade(both.data(), period, 0, period_rotation, out);
     }
     mix(out, period, -carrier.phase, -carrier.frequency, out);
 }

@@ -152,8 +152,8 @@ void haar_block<Item, Word>::emit(const Word* words, size_t count)
 template <typename Item, typename Word>
 void haar_block<Item, Word>::cut_short()
 {
-    const size_t had = d_partial.size(), size = d_settings.layout.size;
-    if (had == 0)
+    const size_t received = d_partial.size(), size = d_settings.layout.size;
+    if (received == 0)
         return;
     const int64_t start = d_start;
     if (!d_settings.inverse) {
@@ -162,18 +162,18 @@ void haar_block<Item, Word>::cut_short()
     } else if (!d_settings.layout.chip_order) {
         d_datapath.set_size(size);
         const auto& order = d_transform.chip_order();
-        for (size_t i = 0; size_t(order[i]) < had; i++)
+        for (size_t i = 0; size_t(order[i]) < received; i++)
             clock_in(d_partial[order[i]], order[i]);
         d_datapath.set_size(d_next_size);
     }
     d_datapath.abandon();
     d_partial.clear();
     d_start = this->d_output.items.end();
-    const uint64_t cut = ++d_incomplete;
-    if ((cut & (cut - 1)) == 0) // ever more seldom, if it keeps happening
+    const uint64_t incomplete = ++d_incomplete;
+    if ((incomplete & (incomplete - 1)) == 0) // at powers of two, so as not to flood the log
         this->d_logger->warn(
             "a transform of size {} was cut short after {} items, and gave {} ({} so far)", size,
-            had, d_start - start, cut);
+            received, d_start - start, incomplete);
 }
 
 template class haar_block<int16_t>;

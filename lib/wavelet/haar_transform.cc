@@ -1,3 +1,10 @@
+// The fast Haar transform (Mallat's pyramid algorithm with Haar's filters), for N = 2^L samples.
+// Level l, from 0, has 2^l means a and as many details d. At the adder's scale:
+//
+//   inverse:  a'[2i] = a[i] + d[i],              a'[2i + 1] = a[i] - d[i]
+//   forward:  a[i] = (a'[2i] + a'[2i + 1]) / 2,  d[i] = (a'[2i] - a'[2i + 1]) / 2
+//
+// An orthonormal coefficient of level l comes to that scale by a factor of 2^((l - L) / 2).
 #include <gnuradio/chanest/kernel/haar_transform.h>
 
 #include "core/require.h"
@@ -11,6 +18,9 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::chanest::kernel::HWY_NAMESPACE
 {
 
+// Levels 0 to 3 have at most 8 butterflies each, too few for a loop to pay.
+constexpr int unrolled_levels = 4;
+
 template <typename T>
 struct inverter {
     using real = typename haar_transform<T>::real;
@@ -19,7 +29,8 @@ struct inverter {
     haar_word<T> word;
     const real* scales;
 
-    HWY_INLINE T admit(T coefficient, real scale, uint32_t& overflows) const
+    //! A coefficient as the adder takes it: fitted to the word, or brought to the adder's scale.
+    HWY_INLINE T load(T coefficient, real scale, uint32_t& overflows) const
     {
         if constexpr (std::is_integral_v<T>)
             return word.fit(coefficient, overflows);
@@ -27,38 +38,39 @@ struct inverter {
             return coefficient * scale;
     }
 
-    HWY_INLINE void split(const T* HWY_RESTRICT means, const T* HWY_RESTRICT details, size_t count,
-                          real scale, T* HWY_RESTRICT out, uint32_t& total) const
+    HWY_INLINE void butterflies(const T* HWY_RESTRICT means, const T* HWY_RESTRICT details,
+                                size_t count, real scale, T* HWY_RESTRICT out,
+                                uint32_t& total) const
     {
         uint32_t overflows = 0;
         for (size_t i = 0; i < count; i++) {
-            const wide mean = means[i], detail = admit(details[i], scale, overflows);
+            const wide mean = means[i], detail = load(details[i], scale, overflows);
             out[2 * i] = word.fit(mean + detail, overflows);
             out[2 * i + 1] = word.fit(mean - detail, overflows);
         }
         total += overflows;
     }
 
-    //! The first levels, whose loops are too short to run as loops.
     template <int Levels>
-    HWY_INLINE void top(const T* HWY_RESTRICT in, T* HWY_RESTRICT out, uint32_t& overflows) const
+    HWY_INLINE void first_levels(const T* HWY_RESTRICT in, T* HWY_RESTRICT out,
+                                 uint32_t& overflows) const
     {
         if constexpr (Levels == 0) {
-            out[0] = admit(in[0], scales[0], overflows);
+            out[0] = load(in[0], scales[0], overflows);
         } else {
             constexpr size_t half = 1 << (Levels - 1);
             T means[half];
-            top<Levels - 1>(in, means, overflows);
-            split(means, in + half, half, scales[Levels - 1], out, overflows);
+            first_levels<Levels - 1>(in, means, overflows);
+            butterflies(means, in + half, half, scales[Levels - 1], out, overflows);
         }
     }
 
-    template <int TopLevels>
+    template <int Unrolled>
     uint64_t run(const T* HWY_RESTRICT in, size_t count, int levels, T* scratch, T* out) const
     {
-        if constexpr (TopLevels > 1)
-            if (levels < TopLevels)
-                return run<TopLevels - 1>(in, count, levels, scratch, out);
+        if constexpr (Unrolled > 1)
+            if (levels < Unrolled)
+                return run<Unrolled - 1>(in, count, levels, scratch, out);
         const size_t size = size_t(1) << levels;
         uint64_t total = 0;
         for (size_t n = 0; n < count; n++, in += size, out += size) {
@@ -66,10 +78,10 @@ struct inverter {
             const auto after = [&](int level) {
                 return level == levels ? out : scratch + (size_t(1) << level);
             };
-            top<TopLevels>(in, after(TopLevels), overflows);
-            for (int level = TopLevels; level < levels; level++)
-                split(after(level), in + (1 << level), 1 << level, scales[level], after(level + 1),
-                      overflows);
+            first_levels<Unrolled>(in, after(Unrolled), overflows);
+            for (int level = Unrolled; level < levels; level++)
+                butterflies(after(level), in + (1 << level), 1 << level, scales[level],
+                            after(level + 1), overflows);
             total += overflows;
         }
         return total;
@@ -81,7 +93,7 @@ struct inverter {
     uint64_t name(haar_word<T> word, const haar_transform<T>::real* scales, const T* in,           \
                   size_t count, int levels, T* scratch, T* out)                                    \
     {                                                                                              \
-        return inverter<T>{word, scales}.run<4>(in, count, levels, scratch, out);                  \
+        return inverter<T>{word, scales}.run<unrolled_levels>(in, count, levels, scratch, out);    \
     }
 CHANEST_INVERT(invert_int16, int16_t)
 CHANEST_INVERT(invert_int32, int32_t)

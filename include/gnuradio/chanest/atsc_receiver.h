@@ -10,7 +10,7 @@ namespace gr::chanest
 {
 
 /*!
- * \brief One stream an antenna in; messages on "cir" and "status".
+ * \brief One input stream for each antenna; messages on "cir" and "status".
  *
  * The output is the transport stream; or, if the settings ask for segments, the two streams
  * (segments and plinfo) that dtv::atsc_viterbi_decoder takes.

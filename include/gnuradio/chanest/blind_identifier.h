@@ -8,12 +8,16 @@
 namespace gr::chanest
 {
 
-//! Stream in; for each batch of segments, a message on "status", and one on "cir" if it is sound.
+/*!
+ * \brief Blind channel identification from second-order cyclic statistics (Chevreuil et al., 1998).
+ *
+ * Stream in; for each batch of segments, a message on "status", and one on "cir" if the estimate is
+ * reliable. The block takes the cyclic correlations, (3.8); the solver, in Python, does the rest.
+ */
 class CHANEST_API blind_identifier : public stream_block
 {
 public:
-    //! From a batch, and whether it follows on from the last, to the two messages. Written in
-    //! Python.
+    //! From a batch, and whether it is contiguous with the last, to the two messages.
     using solver = std::function<std::pair<std::optional<cir>, pmt::pmt_t>(
         const std::vector<kernel::cyclic_correlation>& segments, bool follows)>;
 

@@ -6,7 +6,7 @@
 namespace gr::chanest
 {
 
-//! One stream an antenna in; on port "cir", an estimate for each tag on the first stream.
+//! One stream per antenna in; on port "cir", an estimate for each tag on the first stream.
 class CHANEST_API channel_estimator : public stream_block
 {
 public:

@@ -17,7 +17,7 @@ namespace gr::chanest
 //! Whole seconds and their fraction, as in an rx_time tag.
 using timestamp = std::pair<uint64_t, double>;
 
-//! One estimate of a channel impulse response: the currency between blocks.
+//! One estimate of a channel impulse response (CIR), as blocks pass it to each other.
 struct CHANEST_API cir {
     std::vector<gr_complex> taps; //!< one antenna's taps after another's
     int antennas = 1;
@@ -28,7 +28,7 @@ struct CHANEST_API cir {
     std::optional<timestamp> time; //!< of that sample, where rx_time tags give one
     std::string method;
     float snr_db = NAN;     //!< signal over noise in the estimator's input; NaN if unknown
-    float error_db = NAN;   //!< expected error energy over channel energy; NaN if unknown
+    float error_db = NAN;   //!< expected NMSE, error over channel energy; NaN if unknown
     double sample_rate = 1; //!< of the stream that `sample` counts
 
     // What the analysis of paths needs to know. An estimator leaves out what it cannot tell.
@@ -44,7 +44,7 @@ struct CHANEST_API cir {
     float outside_db = NAN;    //!< under the strongest path: an echo seen beyond the taps
     float outside_delay = NAN; //!< of that echo, in seconds
 
-    //! Turn delays that a kernel counted in samples into seconds.
+    //! Convert delays that a kernel counted in samples to seconds.
     void set_rate(double rate)
     {
         first_delay /= rate;

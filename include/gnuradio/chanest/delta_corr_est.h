@@ -13,8 +13,8 @@ namespace gr::chanest
  *
  * As there, the output is delayed by the training's length, "corr_start" falls on the sample before
  * the training, and "corr_est", "phase_est", "time_est" and "amp_est" fall mark_delay samples after
- * that. With a max_offset, "freq_est" (radians a sample) falls there too, and "phase_est" is the
- * phase at its own sample. An optional second output carries N times eq. (4).
+ * that. With a max_offset, "freq_est" (radians per sample) falls there too, and "phase_est" is the
+ * phase at its own sample. An optional second output carries N times the δ-signed correlation.
  */
 class CHANEST_API delta_corr_est : public stream_block
 {
@@ -47,13 +47,14 @@ private:
 
     void store_sums(int64_t lag, const int32_t* real, const int32_t* imag, size_t count);
     void tag_detections();
+    void tag_detection(const kernel::detection& found);
     void adopt_detector();
 
     kernel::training_detector d_detector;
-    const int d_parts;
+    const int d_floats_per_item;
     int d_length = 0, d_delay = 0; //!< of the training, and of the output, in samples
     int d_mark_delay = 0;
-    kernel::history<float> d_samples, d_sums; //!< indexed by output item times d_parts
+    kernel::history<float> d_samples, d_sums; //!< indexed by the floats of the output
     int64_t d_written = 0, d_releasable = 0;
     std::multimap<int64_t, std::pair<size_t, gr::tag_t>> d_tags; //!< by item: the port and the tag
 };

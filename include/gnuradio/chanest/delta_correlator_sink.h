@@ -6,7 +6,7 @@
 namespace gr::chanest
 {
 
-//! Stream in; on port "cir", one message for each training sequence found, holding eq. (4).
+//! Stream in; on port "cir", the δ-signed correlation around each training that is found.
 class CHANEST_API delta_correlator_sink : public stream_block
 {
 public:

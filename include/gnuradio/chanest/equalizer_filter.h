@@ -8,7 +8,7 @@ namespace gr::chanest
 /*!
  * \brief A linear equaliser whose taps come as messages from the equaliser design block.
  *
- * One stream an antenna in, one symbol for each \p sps samples out, with the equaliser's delay
+ * One stream per antenna in, one symbol for each \p sps samples out, with the equaliser's delay
  * taken out. Until the first taps come, the first antenna passes through. Where new taps begin, an
  * "origin" tag holds the output item that corresponds to their CIR's sample. Port "ended" carries
  * no messages, only the scheduler's word to its subscribers that the stream is over.
@@ -30,7 +30,7 @@ private:
     const int d_sps;
     std::vector<kernel::history<gr_complex>> d_samples;
     std::vector<gr_complex> d_taps; //!< each antenna's, reversed and conjugated
-    int64_t d_lead = 0;             //!< symbol m needs the samples up to m sps + d_lead
+    int64_t d_lookahead = 0;        //!< symbol m needs the samples up to m sps + d_lookahead
 };
 
 } // namespace gr::chanest

@@ -6,7 +6,7 @@
 namespace gr::chanest
 {
 
-//! One stream an antenna in. Out: bursts on "C0" as gr-gsm's receiver sends them, "cir", "status".
+//! One stream per antenna in. Out: bursts on "C0" as gr-gsm sends them, "cir", "status".
 class CHANEST_API gsm_receiver : public stream_block
 {
 public:

@@ -7,6 +7,6 @@ namespace gr::chanest::limits
 constexpr int training = 65535; //!< symbols
 constexpr int taps = 2048;      //!< symbol-spaced taps of one antenna
 constexpr int antennas = 8;
-constexpr int sps = 256; //!< samples a symbol
+constexpr int sps = 256; //!< samples per symbol
 
 } // namespace gr::chanest::limits

@@ -19,8 +19,8 @@ protected:
     kernel::output_queue<T> d_output;
 
 private:
-    void flush() override {
-    } // these blocks count items; they do not look across a gap for a pattern
+    // These blocks only count items, so a gap ends nothing.
+    void flush() override {}
     size_t ready() const override { return d_output.size(); }
 
     void pull(gr_vector_void_star& out, size_t count) override

@@ -11,7 +11,7 @@ namespace gr::chanest
 {
 
 /*!
- * \brief Carries a stream between the scheduler and a kernel, and keeps every block's promises.
+ * \brief The base of every block: it carries a stream between the scheduler and a kernel.
  *
  * A subclass sees runs of contiguous samples: push() any number of times, then flush(). A run ends
  * at a gap, at a retune (a new rx_freq or rx_rate) and with the input. A gap is an rx_time tag that
@@ -51,7 +51,7 @@ protected:
     virtual void push(const gr_vector_const_void_star& in, size_t count,
                       const std::vector<gr::tag_t>& tags) = 0;
 
-    //! Give up the results of the run that ends here.
+    //! Deliver the results of the run that ends here.
     virtual void flush() = 0;
 
     //! Called once, after the last flush().
@@ -77,6 +77,7 @@ protected:
     static const pmt::pmt_t& cir_port();
 
 private:
+    std::vector<gr::tag_t> next_tags(size_t count);
     void feed(gr_vector_const_void_star in, size_t count);
     struct source_tags;
     bool is_gap(const source_tags& tags) const;
@@ -87,7 +88,7 @@ private:
     bool input_ends_at(size_t available);
     std::vector<gr::block_sptr> upstream();
     bool source_is_stored();
-    bool wait_for_subscribers(const pmt::pmt_t& port, size_t backlog, bool patient);
+    bool wait_for_subscribers(const pmt::pmt_t& port, size_t backlog, bool blocking);
 
     const double d_sample_rate;
     int64_t d_position = 0;

@@ -1,6 +1,7 @@
 #include "atsc/acquire/path_fit.h"
 
 #include "atsc/channel.h"
+#include "atsc/circular_convolver.h"
 #include "core/numbers.h"
 #include "core/vector_math.h"
 
@@ -9,100 +10,94 @@ namespace gr::chanest::kernel::atsc
 namespace
 {
 
-constexpr int size = 4096; // of the transforms
-constexpr int most_paths = 120, rounds = 3;
-constexpr float stands_out = 14; // a path's energy over that of the disturbance in one sample
+constexpr int size = circular_convolver::size;
 
-//! Circular convolutions with the pulse, and with the training behind it.
-class shaper
-{
-public:
-    explicit shaper(const std::vector<float>& training)
-        : d_fourier(size), d_time(size), d_bins(size)
+// Those with no derivation are empirical: bench/atsc_thresholds.py needs a start on each channel.
+constexpr int most_paths = 120; // the time grows as their square
+constexpr int reweightings = 3;
+constexpr float path_threshold = 14; // of the cost's fall: noise passes at exp(-14) of the delays
+constexpr float loading = 0.02f;     // bounds the score of a delay that the paths nearly span
+constexpr float first_noise_share = 0.03f, least_noise_share = 1e-3f; // -15 and -30 dB
+constexpr float least_freedom = 0.4f; // the share of the samples taken to be left by the fit
+
+//! The spectra of the composite VSB pulse, and of the training through it.
+struct path_model {
+    explicit path_model(const std::vector<float>& training)
     {
         pulse = Eigen::ArrayXcf::NullaryExpr(size, [](Eigen::Index k) {
             const double frequency = std::remainder(double(k) / size - 0.25, 1);
             return gr_complex(2 * std::pow(pulse_shape(frequency), 2.f));
         });
-        Eigen::VectorXcf known =
-            Eigen::VectorXf::Map(training.data(), training.size()).cast<gr_complex>();
-        transform(known);
-        wave = pulse * Eigen::ArrayXcf::Map(d_bins.data(), size);
+        wave =
+            pulse * convolver.spectrum(
+                        Eigen::ArrayXf::Map(training.data(), training.size()).cast<gr_complex>());
     }
 
-    Eigen::VectorXcf apply(const Eigen::VectorXcf& values, const Eigen::ArrayXcf& response)
-    {
-        transform(values);
-        Eigen::ArrayXcf::Map(d_bins.data(), size) *= response / float(size);
-        d_fourier.inverse(d_bins, d_time);
-        return Eigen::VectorXcf::Map(d_time.data(), size);
-    }
-
+    circular_convolver convolver;
     Eigen::ArrayXcf pulse, wave;
-
-private:
-    void transform(const Eigen::VectorXcf& values)
-    {
-        std::fill(std::copy(values.begin(), values.end(), d_time.begin()), d_time.end(), 0);
-        d_fourier.forward(d_time, d_bins);
-    }
-
-    fourier d_fourier;
-    aligned<gr_complex> d_time, d_bins;
 };
 
-//! Orthogonal least squares, greedily. \p residual is weighted, and is left with what is not
-//! fitted.
-Eigen::VectorXcf pursue(shaper& shapes, const Eigen::ArrayXf& weights, Eigen::VectorXcf& residual,
-                        int& paths)
+//! Of the weighted a_d, at each delay.
+Eigen::ArrayXf weighted_energies(const Eigen::ArrayXcf& wave, const Eigen::ArrayXf& weights)
 {
-    const Eigen::VectorXcf wave = shapes.apply(Eigen::VectorXcf::Ones(1), shapes.wave);
-    const Eigen::ArrayXcf reversed = shapes.wave.conjugate();
-    const auto correlate = [&](const Eigen::VectorXcf& weighted) -> Eigen::ArrayXcf {
-        return shapes.apply(weighted.array() * weights, reversed).head(path_delays);
-    };
-    Eigen::ArrayXf whole(path_delays);
-    const Eigen::ArrayXf wave_power = wave.head(training_symbols).array().abs2(),
-                         precision = weights.square();
+    const Eigen::ArrayXf power = wave.head(training_symbols).abs2(), precision = weights.square();
+    Eigen::ArrayXf energies(path_delays);
     for (int delay = 0; delay < path_delays; delay++)
-        whole[delay] = dot(wave_power.data(), &precision[delay], training_symbols);
+        energies[delay] = dot(power.data(), &precision[delay], training_symbols);
+    return energies;
+}
+
+//! Returns g. \p residual comes as the weighted samples, and is left with what is not fitted.
+Eigen::VectorXcf orthogonal_least_squares(path_model& model, const Eigen::ArrayXf& weights,
+                                          Eigen::VectorXcf& residual, int& paths)
+{
+    const Eigen::ArrayXcf wave = model.convolver.filter(Eigen::ArrayXcf::Ones(1), model.wave, size);
+    const Eigen::ArrayXcf matched = model.wave.conjugate();
+    const auto correlate = [&](const Eigen::VectorXcf& weighted) {
+        return model.convolver.filter(weighted.array() * weights, matched, path_delays);
+    };
+    const Eigen::ArrayXf energies = weighted_energies(wave, weights);
 
     // What is left of the pilot is fitted first.
     const Eigen::VectorXcf constant = weights.matrix().normalized().cast<gr_complex>();
     residual -= constant.dot(residual) * constant;
-    Eigen::ArrayXcf match = correlate(residual);
-    Eigen::ArrayXf unexplained = whole - correlate(constant).abs2();
+    Eigen::ArrayXcf correlation = correlate(residual);
+    Eigen::ArrayXf orthogonal_energies = energies - correlate(constant).abs2();
+
+    // Modified Gram-Schmidt: the chosen a_d are basis × triangle.
     Eigen::MatrixXcf basis(path_samples, most_paths),
-        mixing = Eigen::MatrixXcf::Zero(most_paths, most_paths);
-    Eigen::VectorXcf amounts(most_paths);
+        triangle = Eigen::MatrixXcf::Zero(most_paths, most_paths);
+    Eigen::VectorXcf coefficients(most_paths);
     Eigen::ArrayXi chosen(most_paths);
     for (paths = 0; paths < most_paths; paths++) {
         int best;
-        if (!((match.abs2() / (unexplained.max(0) + 0.02f * whole)).maxCoeff(&best) > stands_out))
+        const float fall = (correlation.abs2() / (orthogonal_energies.max(0) + loading * energies))
+                               .maxCoeff(&best);
+        if (!(fall > path_threshold))
             break;
         auto column = basis.col(paths);
         for (int n = 0; n < path_samples; n++)
             column[n] = wave[(n - best + size) % size] * weights[n];
         column -= constant.dot(column) * constant;
         for (int k = 0; k < paths; k++) {
-            mixing(k, paths) = inner_product(&basis(0, k), column.data(), path_samples);
-            column -= mixing(k, paths) * basis.col(k);
+            triangle(k, paths) = inner_product(&basis(0, k), column.data(), path_samples);
+            column -= triangle(k, paths) * basis.col(k);
         }
-        mixing(paths, paths) = column.norm();
+        triangle(paths, paths) = column.norm();
         column.normalize();
-        amounts[paths] = column.dot(residual);
-        residual -= amounts[paths] * column;
+        coefficients[paths] = column.dot(residual);
+        residual -= coefficients[paths] * column;
         const Eigen::ArrayXcf overlap = correlate(column);
-        match -= amounts[paths] * overlap;
-        unexplained -= overlap.abs2();
+        correlation -= coefficients[paths] * overlap;
+        orthogonal_energies -= overlap.abs2();
         chosen[paths] = best;
     }
     Eigen::VectorXcf gains = Eigen::VectorXcf::Zero(path_delays);
-    mixing.topLeftCorner(paths, paths)
+    triangle.topLeftCorner(paths, paths)
         .triangularView<Eigen::Upper>()
-        .solveInPlace(amounts.head(paths));
+        .solveInPlace(coefficients.head(paths));
     for (int k = 0; k < paths; k++)
-        gains[chosen[k]] += amounts[k];
+        gains[chosen[k]] += coefficients[k];
     return gains;
 }
 
@@ -125,25 +120,25 @@ path_fit fit_paths(const Eigen::VectorXcf& samples, const std::vector<float>& tr
                    Eigen::ArrayXf profile)
 {
     const float power = samples.squaredNorm() / path_samples;
-    path_fit fit{Eigen::ArrayXcf::Zero(path_delays), 0.03f * power, samples,
+    path_fit fit{Eigen::ArrayXcf::Zero(path_delays), first_noise_share * power, samples,
                  Eigen::ArrayXf::Ones(path_samples)};
     if (!(power > 0))
         return fit;
-    shaper shapes(training);
-    for (int round = 0; round < rounds; round++) {
+    path_model model(training);
+    for (int round = 0; round < reweightings; round++) {
         const Eigen::ArrayXf data = data_power(profile), weights = (data + fit.noise).rsqrt();
         Eigen::VectorXcf residual = samples.array() * weights;
         int paths;
-        fit.gains = pursue(shapes, weights, residual, paths);
-        profile = shapes.apply(fit.gains, shapes.pulse).head(path_delays).array().abs2();
+        fit.gains = orthogonal_least_squares(model, weights, residual, paths);
+        profile = model.convolver.filter(fit.gains, model.pulse, path_delays).abs2();
 
-        // The cleanest samples show the noise; each path has taken two samples' worth of it.
-        const Eigen::ArrayXf cleanness = (fit.noise * weights.square()).square();
-        const float excess = (cleanness * residual.array().abs2()).sum() /
-                             std::max(cleanness.sum() - 2 * paths, 0.4f * cleanness.sum());
+        // The data-free samples show the noise; each path has taken two samples' worth of it.
+        const Eigen::ArrayXf data_free = (fit.noise * weights.square()).square();
+        const float excess = (data_free * residual.array().abs2()).sum() /
+                             std::max(data_free.sum() - 2 * paths, least_freedom * data_free.sum());
         fit.residual = residual.array() / weights;
-        fit.cleanness = cleanness;
-        fit.noise = std::clamp(fit.noise * excess, 1e-3f * power, power);
+        fit.data_free = data_free;
+        fit.noise = std::clamp(fit.noise * excess, least_noise_share * power, power);
     }
     return fit;
 }

@@ -12,22 +12,25 @@ namespace
 
 constexpr int span = atsc_precursors + atsc_postcursors + 1;
 
-constexpr int beam_rounds = 4; // each fit of the paths leaves a purer interferer to null
+constexpr int beam_rounds = 4;        // each fit of the paths leaves a purer interferer to null
+constexpr float weakest_path = 0.03f; // -15 dB; weaker taps of a rough estimate may be its error
 
 //! How much later than the strongest path to put delay 0, so that the span holds the most.
 int reference_for(const Eigen::ArrayXf& profile, int strongest)
 {
-    constexpr int tails = 16;
-    const Eigen::ArrayXf paths = (profile - 0.03f * profile.maxCoeff()).max(0);
+    constexpr int tails = 16;            // symbols kept at each end for a pulse's tails
+    constexpr int step = 4;              // symbols: one cycle of the pilot about the centre
+    constexpr float least_gain = 1.001f; // so that the smallest shift wins a tie
+    const Eigen::ArrayXf paths = (profile - weakest_path * profile.maxCoeff()).max(0);
     const auto held = [&](int shift) {
         const int first = std::max(strongest + shift - atsc_precursors + tails, 0);
         const int stop = std::min<int>(strongest + shift + atsc_postcursors - tails, paths.size());
         return paths.segment(first, stop - first).sum();
     };
     int best = 0;
-    for (int distance = 4; distance < atsc_postcursors - tails; distance += 4)
+    for (int distance = step; distance < atsc_postcursors - tails; distance += step)
         for (const int shift : {-distance, distance})
-            if (shift < atsc_precursors - tails && held(shift) > 1.001f * held(best))
+            if (shift < atsc_precursors - tails && held(shift) > least_gain * held(best))
                 best = shift;
     return best;
 }
@@ -42,7 +45,7 @@ Eigen::ArrayXXcf sync_estimator::correlate(const front_end& input, const tuning&
     const Eigen::VectorXcf training =
         Eigen::VectorXf::Map(d_settings.field_syncs[field].data(), training_symbols)
             .cast<gr_complex>() /
-        (25.f * training_symbols);
+        float(sync_level * sync_level * training_symbols);
     Eigen::ArrayXXcf taps(count, d_settings.antennas);
     for (int antenna = 0; antenna < taps.cols(); antenna++) {
         const Eigen::VectorXcf samples =
@@ -80,7 +83,7 @@ sync_estimator::start sync_estimator::begin(const front_end& input, const tuning
     Eigen::MatrixXcf samples(path_samples, antennas);
     for (int antenna = 0; antenna < antennas; antenna++)
         samples.col(antenna) =
-            input.read_without_pilot(antenna, result.at, earliest_path, path_samples);
+            input.read_less_tuned_pilot(antenna, result.at, earliest_path, path_samples);
     result.gain = 1 / std::sqrt(energy(samples.data(), samples.size()) / samples.size() + 1e-30);
 
     const cir first = estimate(input, result.at, field);
@@ -88,9 +91,10 @@ sync_estimator::start sync_estimator::begin(const front_end& input, const tuning
     const auto first_taps = Eigen::MatrixXcf::Map(first.taps.data(), span, antennas);
     for (int round = 1;; round++) {
         const Eigen::MatrixXcf mixing = result.beams * result.gain;
-        const Eigen::MatrixXcf left =
+        const Eigen::MatrixXcf residual =
             fit_channel(samples * mixing, first_taps * mixing, field, result.channel);
-        const auto better = round < beam_rounds ? eigenbeams(left.adjoint() * left) : std::nullopt;
+        const auto better =
+            round < beam_rounds ? eigenbeams(residual.adjoint() * residual) : std::nullopt;
         if (!better)
             return result;
         result.beams *= *better;
@@ -102,35 +106,36 @@ Eigen::MatrixXcf sync_estimator::fit_channel(const Eigen::MatrixXcf& samples,
                                              const Eigen::MatrixXcf& rough_taps, int field,
                                              channel_state& channel)
 {
-    Eigen::MatrixXcf left(path_samples, samples.cols());
-    Eigen::ArrayXf cleanness = Eigen::ArrayXf::Ones(path_samples);
+    Eigen::MatrixXcf residual(path_samples, samples.cols());
+    Eigen::ArrayXf data_free = Eigen::ArrayXf::Ones(path_samples);
     for (int beam = 0; beam < samples.cols(); beam++) {
         const Eigen::ArrayXf rough = rough_taps.col(beam).array().abs2();
         Eigen::ArrayXf profile = Eigen::ArrayXf::Zero(path_delays);
         profile.segment(-atsc_precursors - earliest_path, span) =
-            (rough > 0.03f * rough.maxCoeff()).select(rough, 0);
+            (rough > weakest_path * rough.maxCoeff()).select(rough, 0);
         const path_fit fit = fit_paths(samples.col(beam), d_settings.field_syncs[field], profile);
         channel.taps.col(beam) = d_converter.from_paths(fit.gains, earliest_path);
         // The matched filter passes half the symbol rate of the sampled width.
-        channel.noise.col(beam).setConstant(fit.noise * 2 / symbols_a_sample + 1e-6f);
-        left.col(beam) = fit.residual;
-        cleanness = cleanness.min(fit.cleanness);
+        channel.noise.col(beam).setConstant(fit.noise * 2 / symbols_per_sample + 1e-6f);
+        residual.col(beam) = fit.residual;
+        data_free = data_free.min(fit.data_free);
     }
-    return cleanness.matrix().asDiagonal() * left;
+    return data_free.matrix().asDiagonal() * residual;
 }
 
 bool sync_estimator::is_present(const front_end& input, const tuning& at, int field,
                                 const tap_array& taps)
 {
-    const Eigen::ArrayXXcf seen = correlate(input, at, field, -atsc_precursors, span);
+    const Eigen::ArrayXXcf measured = correlate(input, at, field, -atsc_precursors, span);
     Eigen::ArrayXXcf expected(span, taps.cols());
     for (int antenna = 0; antenna < taps.cols(); antenna++)
         expected.col(antenna) = d_converter.composite(taps.col(antenna), -atsc_precursors, span);
 
-    // Data and the training's sidelobes bring the likeness down to about 0.7, and no further.
-    const Eigen::VectorXcf a = seen.reshaped().matrix().stableNormalized(),
+    // Data and the training's sidelobes bring the correlation down to about 0.7, and no further.
+    constexpr float least_correlation = 0.4f;
+    const Eigen::VectorXcf a = measured.reshaped().matrix().stableNormalized(),
                            b = expected.reshaped().matrix().stableNormalized();
-    return std::abs(a.dot(b)) > 0.4f;
+    return std::abs(a.dot(b)) > least_correlation;
 }
 
 } // namespace gr::chanest::kernel::atsc

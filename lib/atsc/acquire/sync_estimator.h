@@ -1,3 +1,8 @@
+// The first estimate of the channel, from one field sync.
+//
+// Plain correlation tells which field it is, and places the span. The chosen window_estimator
+// (a-BLUE by default; Özen et al.) gives a power profile, which weights fit_paths(). With several
+// antennas, the fit is repeated on the eigenbeams of its residual.
 #pragma once
 
 #include "atsc/channel.h"
@@ -8,7 +13,7 @@
 namespace gr::chanest::kernel::atsc
 {
 
-//! What one field sync alone says of the channel. Tunings are at its first symbol.
+//! Tunings are at the field sync's first symbol.
 class sync_estimator
 {
 public:

@@ -1,3 +1,8 @@
+// Finds a field sync with no equaliser and no need of a pilot.
+//
+// The δ-signed correlator (Balakrishnan, Sethares and Johnson, eq. (4); see training_detector) runs
+// over a field at the last known carrier, then at the one that the pilot suggests, then along a
+// comb of others. The strongest peaks go to confirm_by_segment_syncs().
 #pragma once
 
 #include "atsc/front/front_end.h"
@@ -8,20 +13,14 @@
 namespace gr::chanest::kernel::atsc
 {
 
-/*!
- * \brief Finds a field sync, the carrier and the clock, with no equaliser and no need of a pilot.
- *
- * The δ-signed correlator tries the carrier that the pilot suggests, and then a comb of others.
- * The segment syncs that follow a candidate, seen through its own rough channel, confirm it and
- * give carrier and clock to about 1 Hz and 0.5 ppm.
- */
 class sync_finder
 {
 public:
     explicit sync_finder(const atsc_settings& settings);
 
-    //! Symbols of input wanted after the start of a search.
-    static constexpr int needs = 2 * field_symbols + 8192;
+    //! Input wanted after the start of a search: a field to search, one to confirm in, and a
+    //! margin.
+    static constexpr int needed_symbols = 2 * field_symbols + 8192;
 
     /*!
      * \brief Look for a field sync that starts within a field of \p position.
@@ -41,10 +40,9 @@ private:
         float strength;
     };
 
-    std::optional<tuning> find_pilot(const front_end& input, const tuning& nominal);
+    std::optional<tuning> tune_to_pilot(const front_end& input, tuning nominal);
+    std::vector<candidate> detect(const front_end& input, const tuning& centre, int each_side);
     std::optional<tuning> try_carriers(const front_end& input, const tuning& centre, int each_side);
-    std::optional<tuning> confirm(const front_end& input, const tuning& at);
-    Eigen::VectorXcf rough_channel(const Eigen::VectorXcf& samples) const;
 
     double d_rate;
     tuning d_nominal;

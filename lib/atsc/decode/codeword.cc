@@ -8,6 +8,7 @@ namespace
 {
 
 constexpr int parity_bytes = 20;
+constexpr unsigned field_polynomial = 0x11d; // x⁸ + x⁴ + x³ + x² + 1
 
 //! A polynomial of degree 19 over GF(256), highest coefficient in the lowest byte.
 using remainder = std::array<uint64_t, 3>;
@@ -15,7 +16,7 @@ using remainder = std::array<uint64_t, 3>;
 uint8_t multiply(unsigned a, unsigned b)
 {
     unsigned product = 0;
-    for (; b; b >>= 1, a = a << 1 ^ (a & 0x80 ? 0x11d : 0))
+    for (; b; b >>= 1, a = a << 1 ^ (a & 0x80 ? field_polynomial : 0))
         product ^= b & 1 ? a : 0;
     return product;
 }

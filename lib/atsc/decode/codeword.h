@@ -1,3 +1,4 @@
+// A check of the Reed-Solomon (207, 187) code: whether the generator polynomial divides a word.
 #pragma once
 
 #include <cstdint>
@@ -5,7 +6,7 @@
 namespace gr::chanest::kernel::atsc
 {
 
-//! Whether 207 bytes are a word of the Reed-Solomon code. Ten times quicker than decoding them.
+//! Of 207 bytes. Ten times quicker than decoding them.
 bool is_codeword(const uint8_t* bytes);
 
 } // namespace gr::chanest::kernel::atsc

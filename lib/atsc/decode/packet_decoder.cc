@@ -1,7 +1,6 @@
 #include "atsc/decode/packet_decoder.h"
 
 #include "atsc/decode/codeword.h"
-#include "atsc/equalize/symbol_decider.h"
 
 #include <gnuradio/dtv/atsc_deinterleaver.h>
 #include <gnuradio/dtv/atsc_derandomizer.h>
@@ -42,20 +41,19 @@ void packet_decoder::push(const float* levels, int field, int number, std::vecto
 {
     uint8_t codes[data_symbols];
     for (int i = 0; i < data_symbols; i++)
-        codes[i] = int(levels[sync_symbols + i] + 7) >> 2;
+        codes[i] = int(levels[sync_symbols + i] + top_level) >> 2;
     uint8_t* rows = &d_codes[number % group * data_symbols];
-    const int turn = first_trellis(number);
+    const int rotation = first_trellis(number);
     for (int i = 0; i < data_symbols; i += trellises)
         for (int k = 0; k < trellises; k += 4)
-            std::copy_n(codes + i + k, 4, rows + i + (k + turn) % trellises);
+            std::copy_n(codes + i + k, 4, rows + i + (k + rotation) % trellises);
     if (number % group == group - 1)
         decode_group(field, number + 1 - group, packets);
 }
 
-void packet_decoder::decode_group(int field, int first, std::vector<uint8_t>& packets)
+// Twelve bytes are dealt to the trellises at a time, and each takes four rows to send.
+void packet_decoder::gather_bytes(uint8_t* coded)
 {
-    // Twelve bytes are dealt to the trellises at a time, and each takes four rows to send.
-    uint8_t coded[group * coded_bytes];
     for (int deal = 0; deal < coded_bytes; deal++) {
         uint8_t bytes[trellises] = {};
         for (int row = 4 * deal; row < 4 * deal + 4; row++)
@@ -64,10 +62,15 @@ void packet_decoder::decode_group(int field, int first, std::vector<uint8_t>& pa
                 bytes[k] = bytes[k] << 2 | (code ^ d_precoders[k]);
                 d_precoders[k] = code & 2;
             }
-        const int turn = first_trellis(4 * deal / segment_rows);
-        std::rotate_copy(bytes, bytes + turn, bytes + trellises, coded + deal * trellises);
+        const int rotation = first_trellis(4 * deal / segment_rows);
+        std::rotate_copy(bytes, bytes + rotation, bytes + trellises, coded + deal * trellises);
     }
+}
 
+void packet_decoder::decode_group(int field, int first, std::vector<uint8_t>& packets)
+{
+    uint8_t coded[group * coded_bytes];
+    gather_bytes(coded);
     dtv::plinfo sent[group], delayed[group], checked[group];
     for (int i = 0; i < group; i++)
         sent[i].set_regular_seg(field, first + i);

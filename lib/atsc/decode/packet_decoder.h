@@ -1,3 +1,7 @@
+// From hard decisions to transport packets (ATSC A/53 Part 2).
+//
+// It undoes the precoder and the trellis interleaver, then calls gr-dtv's deinterleaver,
+// Reed-Solomon decoder and derandomiser, with no scheduler between them.
 #pragma once
 
 #include "atsc/standard.h"
@@ -9,12 +13,6 @@
 namespace gr::chanest::kernel::atsc
 {
 
-/*!
- * \brief From decided levels to transport packets.
- *
- * It undoes the precoder and the spreading of bytes over the trellises, then calls gr-dtv's
- * deinterleaver, Reed-Solomon decoder and derandomiser, with no scheduler between them.
- */
 class packet_decoder
 {
 public:
@@ -30,8 +28,9 @@ public:
     uint64_t bad() const { return d_bad; }
 
 private:
-    static constexpr int group = 12; //!< segments, after which the spreading repeats
+    static constexpr int group = 12; //!< segments, after which the trellis interleaver repeats
 
+    void gather_bytes(uint8_t* coded);
     void decode_group(int field, int first, std::vector<uint8_t>& packets);
 
     std::shared_ptr<gr::sync_block> d_deinterleaver, d_corrector, d_derandomizer;

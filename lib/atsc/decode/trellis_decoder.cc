@@ -2,7 +2,7 @@
 // a subset of two levels, 8 apart, numbered 2 Z1 + Z0. From state (a, b), Z0 is b, and the next
 // state is (b, a xor Z1).
 //
-// The rows are cut into four stretches that run side by side: 48 lanes fill vectors of any width.
+// The rows are cut into four windows that run side by side: 48 lanes fill vectors of any width.
 #include "atsc/decode/trellis_decoder.h"
 
 #include "atsc/standard.h"
@@ -27,16 +27,17 @@ HWY_INLINE vec all(float value) { return hn::Set(tag(), value); }
 //! 2^x for x up to 0, within 0.3%, and no less than 2^-24 so that products stay normal numbers.
 HWY_INLINE vec power_of_2(vec x)
 {
+    constexpr float curvature = 0.34f; // 2^u ≈ 1 + u + curvature u (u - 1), for u from 0 to 1
     const hn::RebindToSigned<tag> whole;
     x = hn::Max(x, all(-24));
     const vec part = hn::Sub(x, hn::Floor(x));
-    x = hn::MulAdd(hn::Mul(part, all(0.34f)), hn::Sub(part, all(1)), x);
+    x = hn::MulAdd(hn::Mul(part, all(curvature)), hn::Sub(part, all(1)), x);
     return hn::BitCast(tag(), hn::ConvertTo(whole, hn::MulAdd(x, all(1 << 23), all(127 << 23))));
 }
 
 HWY_INLINE vec sum_of(const vec* v) { return hn::Add(hn::Add(v[0], v[1]), hn::Add(v[2], v[3])); }
 
-HWY_INLINE vec two_ways(vec a, vec branch_a, vec b, vec branch_b)
+HWY_INLINE vec sum_of_branches(vec a, vec branch_a, vec b, vec branch_b)
 {
     return hn::MulAdd(a, branch_a, hn::Mul(b, branch_b));
 }
@@ -48,8 +49,8 @@ HWY_INLINE void normalise(vec* states)
         states[s] = hn::Mul(states[s], scale);
 }
 
-//! How likely each subset is, from its nearer level; the farther one matters only midway.
-HWY_INLINE void weigh_subsets(vec level, vec sharpness, vec* weights)
+//! γ of each subset, from its nearer level; the farther one matters only midway.
+HWY_INLINE void subset_likelihoods(vec level, vec metric_scale, vec* weights)
 {
     vec nearest = all(1e9f);
     for (int subset = 0; subset < 4; subset++) {
@@ -58,29 +59,29 @@ HWY_INLINE void weigh_subsets(vec level, vec sharpness, vec* weights)
         nearest = hn::Min(nearest, weights[subset]);
     }
     for (int subset = 0; subset < 4; subset++)
-        weights[subset] = power_of_2(hn::Mul(hn::Sub(nearest, weights[subset]), sharpness));
+        weights[subset] = power_of_2(hn::Mul(hn::Sub(nearest, weights[subset]), metric_scale));
 }
 
-//! From the chances of the subsets to the mean, the variance and the likeliest level.
-HWY_INLINE void conclude(vec level, const vec* chances, vec sharpness, vec& mean, vec& variance,
-                         vec& likeliest)
+//! From the posteriors of the subsets to the mean, the variance and the hard decision.
+HWY_INLINE void posterior_moments(vec level, const vec* posteriors, vec metric_scale, vec& mean,
+                                  vec& variance, vec& decision)
 {
     vec best = hn::Zero(tag()), best_centre = best, first = best, second = best;
     for (int subset = 0; subset < 4; subset++) {
         const vec centre = all(2 * subset - 3);
         const vec value = hn::Add(centre, hn::CopySignToAbs(all(4), hn::Sub(level, centre)));
-        const vec weighted = hn::Mul(chances[subset], value);
+        const vec weighted = hn::Mul(posteriors[subset], value);
         first = hn::Add(first, weighted);
         second = hn::MulAdd(weighted, value, second);
-        best_centre = hn::IfThenElse(hn::Gt(chances[subset], best), centre, best_centre);
-        best = hn::Max(best, chances[subset]);
+        best_centre = hn::IfThenElse(hn::Gt(posteriors[subset], best), centre, best_centre);
+        best = hn::Max(best, posteriors[subset]);
     }
-    const vec scale = hn::Div(all(1), sum_of(chances)), offset = hn::Sub(level, best_centre);
+    const vec scale = hn::Div(all(1), sum_of(posteriors)), offset = hn::Sub(level, best_centre);
     const vec side = hn::CopySignToAbs(all(4), offset);
-    likeliest = hn::Add(best_centre, side);
+    decision = hn::Add(best_centre, side);
 
-    // The chance that the likeliest subset's farther level was sent.
-    const vec odds = power_of_2(hn::Mul(hn::Abs(offset), hn::Mul(sharpness, all(-16))));
+    // The probability that the likeliest subset's farther level was sent.
+    const vec odds = power_of_2(hn::Mul(hn::Abs(offset), hn::Mul(metric_scale, all(-16))));
     const vec farther = hn::Div(hn::Mul(hn::Mul(best, scale), odds), hn::Add(odds, all(1)));
     const vec moved = hn::Mul(hn::Mul(farther, side), all(-2));
     mean = hn::MulAdd(first, scale, moved);
@@ -89,28 +90,30 @@ HWY_INLINE void conclude(vec level, const vec* chances, vec sharpness, vec& mean
 }
 
 void decode_lanes(const float* levels, size_t steps, size_t width, float noise, float* scratch,
-                  float* means, float* variances, float* likeliest)
+                  float* means, float* variances, float* hard_decisions)
 {
     const tag d;
     const size_t lanes = hn::Lanes(d);
-    const vec sharpness = all(1.442695f / (2 * noise));
+    constexpr float log2_e = 1.442695f;
+    const vec metric_scale = all(log2_e / (2 * noise));
     for (size_t lane = 0; lane < width; lane += lanes) {
+        // Forward: a is α, and w is γ.
         vec a[4] = {all(1), all(1), all(1), all(1)}, w[4];
         for (size_t step = 0; step < steps; step++) {
-            weigh_subsets(hn::LoadU(d, levels + step * width + lane), sharpness, w);
+            subset_likelihoods(hn::LoadU(d, levels + step * width + lane), metric_scale, w);
             for (int k = 0; k < 4; k++) {
                 hn::StoreU(a[k], d, scratch + (8 * step + k) * lanes);
                 hn::StoreU(w[k], d, scratch + (8 * step + 4 + k) * lanes);
             }
-            const vec next[4] = {two_ways(a[0], w[0], a[2], w[2]), two_ways(a[0], w[2], a[2], w[0]),
-                                 two_ways(a[1], w[1], a[3], w[3]),
-                                 two_ways(a[1], w[3], a[3], w[1])};
+            const vec next[4] = {
+                sum_of_branches(a[0], w[0], a[2], w[2]), sum_of_branches(a[0], w[2], a[2], w[0]),
+                sum_of_branches(a[1], w[1], a[3], w[3]), sum_of_branches(a[1], w[3], a[3], w[1])};
             std::copy_n(next, 4, a);
             if (step & 1)
                 normalise(a);
         }
 
-        // The chances of the subsets take the place of their weights.
+        // Backward: b is β. The subsets' posteriors take the place of α.
         vec b[4] = {all(1), all(1), all(1), all(1)};
         for (size_t step = steps; step-- > 0;) {
             float* stored = scratch + 8 * step * lanes;
@@ -119,26 +122,27 @@ void decode_lanes(const float* levels, size_t steps, size_t width, float noise, 
                 w[k] = hn::LoadU(d, stored + (4 + k) * lanes);
             }
             const vec around[4] = {
-                two_ways(a[0], b[0], a[2], b[1]), two_ways(a[1], b[2], a[3], b[3]),
-                two_ways(a[0], b[1], a[2], b[0]), two_ways(a[1], b[3], a[3], b[2])};
+                sum_of_branches(a[0], b[0], a[2], b[1]), sum_of_branches(a[1], b[2], a[3], b[3]),
+                sum_of_branches(a[0], b[1], a[2], b[0]), sum_of_branches(a[1], b[3], a[3], b[2])};
             for (int k = 0; k < 4; k++)
                 hn::StoreU(hn::MulAdd(w[k], around[k], all(1e-36f)), d, stored + k * lanes);
             const vec before[4] = {
-                two_ways(b[0], w[0], b[1], w[2]), two_ways(b[2], w[1], b[3], w[3]),
-                two_ways(b[0], w[2], b[1], w[0]), two_ways(b[2], w[3], b[3], w[1])};
+                sum_of_branches(b[0], w[0], b[1], w[2]), sum_of_branches(b[2], w[1], b[3], w[3]),
+                sum_of_branches(b[0], w[2], b[1], w[0]), sum_of_branches(b[2], w[3], b[3], w[1])};
             std::copy_n(before, 4, b);
             normalise(b);
         }
 
         for (size_t step = 0; step < steps; step++) {
             const size_t at = step * width + lane;
-            vec chances[4], mean, variance, level;
+            vec posteriors[4], mean, variance, level;
             for (int k = 0; k < 4; k++)
-                chances[k] = hn::LoadU(d, scratch + (8 * step + k) * lanes);
-            conclude(hn::LoadU(d, levels + at), chances, sharpness, mean, variance, level);
+                posteriors[k] = hn::LoadU(d, scratch + (8 * step + k) * lanes);
+            posterior_moments(hn::LoadU(d, levels + at), posteriors, metric_scale, mean, variance,
+                              level);
             hn::StoreU(mean, d, means + at);
             hn::StoreU(variance, d, variances + at);
-            hn::StoreU(level, d, likeliest + at);
+            hn::StoreU(level, d, hard_decisions + at);
         }
     }
 }
@@ -153,37 +157,37 @@ namespace gr::chanest::kernel::atsc
 HWY_EXPORT(decode_lanes);
 
 void trellis_decoder::decode(const float* levels, size_t rows, float noise, float* means,
-                             float* likeliest, float* doubts)
+                             float* hard_decisions, float* row_variances)
 {
-    constexpr size_t stretches = 4, width = stretches * trellises;
-    constexpr size_t run_in = 14; // rows, for a stretch to forget that it began without a state
-    const size_t share = (rows + stretches - 1) / stretches;
-    const size_t steps = std::min(share + 2 * run_in, rows);
-    const auto first_row = [&](size_t stretch) {
-        return std::min(std::max(stretch * share, run_in) - run_in, rows - steps);
+    constexpr size_t windows = 4, width = windows * trellises;
+    constexpr size_t warm_up = 14; // rows, for a window to forget that it began without a state
+    const size_t share = (rows + windows - 1) / windows;
+    const size_t steps = std::min(share + 2 * warm_up, rows);
+    const auto first_row = [&](size_t window) {
+        return std::min(std::max(window * share, warm_up) - warm_up, rows - steps);
     };
-    for (auto* buffer : {&d_levels, &d_means, &d_likeliest, &d_variances})
+    for (auto* buffer : {&d_levels, &d_means, &d_hard_decisions, &d_variances})
         buffer->resize(std::max(buffer->size(), steps * width));
     d_scratch.resize(std::max(d_scratch.size(), steps * 8 * 16));
 
     constexpr size_t row_bytes = trellises * sizeof(float);
-    for (size_t stretch = 0; stretch < stretches; stretch++) {
-        const float* from = levels + first_row(stretch) * trellises;
+    for (size_t window = 0; window < windows; window++) {
+        const float* from = levels + first_row(window) * trellises;
         for (size_t step = 0; step < steps; step++)
             hwy::CopyBytes<row_bytes>(from + step * trellises,
-                                      &d_levels[step * width + stretch * trellises]);
+                                      &d_levels[step * width + window * trellises]);
     }
     HWY_DYNAMIC_DISPATCH(decode_lanes)(d_levels.data(), steps, width, noise, d_scratch.data(),
-                                       d_means.data(), d_variances.data(), d_likeliest.data());
-    for (size_t stretch = 0; stretch < stretches; stretch++) {
-        const size_t first = first_row(stretch);
-        for (size_t row = stretch * share; row < std::min((stretch + 1) * share, rows); row++) {
-            const size_t at = (row - first) * width + stretch * trellises;
+                                       d_means.data(), d_variances.data(), d_hard_decisions.data());
+    for (size_t window = 0; window < windows; window++) {
+        const size_t first = first_row(window);
+        for (size_t row = window * share; row < std::min((window + 1) * share, rows); row++) {
+            const size_t at = (row - first) * width + window * trellises;
             hwy::CopyBytes<row_bytes>(&d_means[at], means + row * trellises);
-            hwy::CopyBytes<row_bytes>(&d_likeliest[at], likeliest + row * trellises);
+            hwy::CopyBytes<row_bytes>(&d_hard_decisions[at], hard_decisions + row * trellises);
             const float* v = &d_variances[at];
             const auto column = [v](int k) { return v[k] + v[k + 4] + v[k + 8]; };
-            doubts[row] = (column(0) + column(1)) + (column(2) + column(3));
+            row_variances[row] = (column(0) + column(1)) + (column(2) + column(3));
         }
     }
 }

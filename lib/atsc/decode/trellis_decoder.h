@@ -1,3 +1,8 @@
+// The BCJR algorithm (Bahl, Cocke, Jelinek and Raviv 1974) on the twelve four-state trellis codes.
+//
+// With γ = exp(-(z - a)² / 2σ²) for a branch from state s to s' whose nearer level is a:
+//
+//     α'(s') = Σ α(s) γ,     β(s) = Σ γ β'(s'),     P(branch) ∝ α(s) γ β'(s').
 #pragma once
 
 #include "core/fourier.h"
@@ -5,21 +10,17 @@
 namespace gr::chanest::kernel::atsc
 {
 
-/*!
- * \brief Soft decisions on the twelve interleaved four-state trellis codes (the BCJR algorithm).
- *
- * In: rows of twelve noisy levels, one column a code. Out, for each: the mean of the level given
- * all the rows, and the likeliest level.
- */
+//! In: rows of twelve noisy levels, one column for each code. Out: the posterior mean of each
+//! level, and a hard decision.
 class trellis_decoder
 {
 public:
-    //! \param doubts out: for each row, the sum of the variances that are left in its levels
-    void decode(const float* levels, size_t rows, float noise, float* means, float* likeliest,
-                float* doubts);
+    //! \param row_variances out: for each row, the sum of its posterior variances
+    void decode(const float* levels, size_t rows, float noise, float* means, float* hard_decisions,
+                float* row_variances);
 
 private:
-    aligned<float> d_levels, d_means, d_likeliest, d_variances, d_scratch;
+    aligned<float> d_levels, d_means, d_hard_decisions, d_variances, d_scratch;
 };
 
 } // namespace gr::chanest::kernel::atsc

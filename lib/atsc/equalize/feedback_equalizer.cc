@@ -4,16 +4,16 @@
 #include "atsc/standard.h"
 #include "core/numbers.h"
 
-#include <Eigen/Core>
-
 #include <utility>
 
 namespace gr::chanest::kernel::atsc
 {
 namespace
 {
-constexpr int most_feedback = 1024;
-}
+constexpr int most_feedback = 1024;      // taps: 95 us
+constexpr float neglected_share = 0.05f; // of the noise, that dropped taps may add: 0.2 dB
+constexpr float least_noise = 0.2f;      // 20 dB; told of less, the search would prune too early
+} // namespace
 
 feedback_equalizer::feedback_equalizer(int symbols)
     : d_symbols(symbols),
@@ -28,42 +28,54 @@ feedback_equalizer::feedback_equalizer(int symbols)
 
 float feedback_equalizer::ideal_noise(const aligned<float>& power) const
 {
-    const Eigen::ArrayXf some = Eigen::ArrayXf::Map(&power[4], d_bins / 8, Eigen::InnerStride<8>());
+    constexpr int stride = 8; // P is smooth over this many bins
+    const Eigen::ArrayXf some =
+        Eigen::ArrayXf::Map(&power[stride / 2], d_bins / stride, Eigen::InnerStride<stride>());
     return symbol_energy / std::exp((1 + symbol_energy * some).log().mean());
+}
+
+//! Puts B, scaled for an inverse transform, in d_factor. Returns γ.
+float feedback_equalizer::factorise(const Eigen::ArrayXf& whole)
+{
+    Eigen::ArrayXcf::Map(d_spectrum.data(), d_bins) =
+        (whole.log() / d_symbols).eval().cast<gr_complex>();
+    d_fourier.inverse(d_spectrum, d_time);
+    const float gain = std::exp(std::exchange(d_time[0], 0));
+    std::fill(d_time.begin() + d_symbols / 2, d_time.end(), 0);
+    d_fourier.forward(d_time, d_factor);
+    auto factor = Eigen::ArrayXcf::Map(d_factor.data(), d_bins);
+    const Eigen::ArrayXf angle = factor.imag(), magnitude = (whole / gain).sqrt() / d_symbols;
+    factor.real() = (magnitude * angle.cos()).eval();
+    factor.imag() = (magnitude * angle.sin()).eval();
+    return gain;
+}
+
+//! Leaves out the last feedback taps while what they would cancel is well under the noise.
+int feedback_equalizer::significant_taps(float gain) const
+{
+    int taps = most_feedback;
+    for (float dropped = 0; taps > search_depth &&
+                            (dropped += std::pow(d_feedback[taps], 2.f)) < neglected_share / gain;)
+        taps--;
+    return round_up(taps, feedback_multiple);
 }
 
 void feedback_equalizer::equalise(const aligned<gr_complex>& matched, const aligned<float>& power,
                                   const std::vector<uint8_t>& roles, aligned<float>& decided)
 {
-    // Factor 1 + Es power into gain |B|², with B causal and monic, by way of the cepstrum.
-    auto spectrum = Eigen::ArrayXcf::Map(d_spectrum.data(), d_bins),
-         factor = Eigen::ArrayXcf::Map(d_factor.data(), d_bins);
     Eigen::ArrayXf whole = 1 + symbol_energy * Eigen::ArrayXf::Map(power.data(), d_bins);
     whole[0] = whole[1]; // the pilot's bin is empty
-    spectrum = (whole.log() / d_symbols).eval().cast<gr_complex>();
-    d_fourier.inverse(d_spectrum, d_time);
-    const float gain = std::exp(std::exchange(d_time[0], 0));
-    std::fill(d_time.begin() + d_symbols / 2, d_time.end(), 0);
-    d_fourier.forward(d_time, d_factor);
-    const Eigen::ArrayXf angle = factor.imag(), size = (whole / gain).sqrt() / d_symbols;
-    factor.real() = (size * angle.cos()).eval();
-    factor.imag() = (size * angle.sin()).eval();
-
-    spectrum =
-        Eigen::ArrayXcf::Map(matched.data(), d_bins) * factor * (symbol_energy / whole).eval();
+    const float gain = factorise(whole);
+    Eigen::ArrayXcf::Map(d_spectrum.data(), d_bins) =
+        Eigen::ArrayXcf::Map(matched.data(), d_bins) *
+        Eigen::ArrayXcf::Map(d_factor.data(), d_bins) * (symbol_energy / whole).eval();
     d_fourier.inverse(d_spectrum, d_time);
     d_fourier.inverse(d_factor, d_feedback);
 
-    // Leave out the last taps while what they would cancel is well under the noise.
-    const float noise = symbol_energy / gain;
-    int taps = most_feedback;
-    for (float left = 0;
-         taps > search_depth && (left += std::pow(d_feedback[taps], 2.f)) < 0.05f / gain;)
-        taps--;
-    taps = round_up(taps, 16);
+    const int taps = significant_taps(gain);
     std::reverse(&d_feedback[1], &d_feedback[taps + 1]);
     search_with_feedback(d_time.data(), roles.data(), d_symbols, &d_feedback[1], taps,
-                         std::max(noise, 0.2f), decided.data());
+                         std::max(symbol_energy / gain, least_noise), decided.data());
 }
 
 } // namespace gr::chanest::kernel::atsc

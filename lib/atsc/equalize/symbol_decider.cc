@@ -12,25 +12,25 @@ namespace gr::chanest::kernel::atsc
 namespace
 {
 
-//! Copy rows, moving each value \p turn columns on. The turn is a multiple of 4.
-void copy_turned(const float* from, int rows, int turn, float* to)
+//! Copy rows, moving each value cyclically by \p rotation columns, a multiple of 4.
+void copy_rotated(const float* from, int rows, int rotation, float* to)
 {
-    const int second = (turn + 4) % trellises, third = (turn + 8) % trellises;
+    const int second = (rotation + 4) % trellises, third = (rotation + 8) % trellises;
     for (int row = 0; row < rows; row++, from += trellises, to += trellises) {
-        std::memcpy(to + turn, from, 4 * sizeof(float));
+        std::memcpy(to + rotation, from, 4 * sizeof(float));
         std::memcpy(to + second, from + 4, 4 * sizeof(float));
         std::memcpy(to + third, from + 8, 4 * sizeof(float));
     }
 }
 
-//! The mean of one symbol alone, whose levels go from -top to top; adds its variance to \p doubt.
-float slice_softly(float level, float noise, int top, int spacing, float& doubt)
+//! The posterior mean of a symbol with levels from -top to top. Adds to \p variance.
+float slice_softly(float level, float noise, int top, int spacing, float& variance)
 {
     const float below =
         std::clamp<float>(std::floor((level + top) / spacing) * spacing - top, -top, top - spacing);
-    const float half = spacing / 2.f, lean = std::tanh(half * (level - below - half) / noise);
-    doubt += half * half * (1 - lean * lean);
-    return below + half * (1 + lean);
+    const float half = spacing / 2.f, t = std::tanh(half * (level - below - half) / noise);
+    variance += half * half * (1 - t * t);
+    return below + half * (1 + t);
 }
 
 } // namespace
@@ -61,33 +61,32 @@ std::vector<uint8_t> symbol_decider::roles(const block_place& place) const
 
 float symbol_decider::missing_mean(const block_place& place, const float* levels, float noise)
 {
+    constexpr float threshold = 12; // times the variance of the sum: 3.5 σ
     float sum = 0, count = 0;
     for (int at = place.guard + modulo(-place.first - place.guard, segment_symbols);
          at < place.length - place.guard; at += segment_symbols, count += sync_symbols)
         sum += std::accumulate(levels + at, levels + at + sync_symbols, 0.f);
-    return sum * sum > 12 * noise * count ? -sum / count : 0;
+    return sum * sum > threshold * noise * count ? -sum / count : 0;
 }
 
 float symbol_decider::decide_sync(int field, int first, int count, const float* levels, float noise,
                                   float* means) const
 {
-    float doubt = 0;
+    float variance = 0;
     for (int i = 0, place = first; i < count; i++, place++)
         means[i] = place < training_symbols ? d_field_syncs[field][place]
                    : place < training_symbols + reserved_symbols
-                       ? slice_softly(levels[i], noise, 5, 10, doubt)
-                       : slice_softly(levels[i], noise, 7, 2, doubt);
-    return doubt;
+                       ? slice_softly(levels[i], noise, sync_level, 2 * sync_level, variance)
+                       : slice_softly(levels[i], noise, top_level, 2, variance);
+    return variance;
 }
 
-float symbol_decider::decide(const block_place& place, const float* levels, float noise,
-                             float* means, float* likeliest)
+//! Decides what the trellis decoder cannot, and lists the rest in d_runs. Returns the sum of the
+//! variances between the guards.
+float symbol_decider::decide_uncoded(const block_place& place, const float* levels, float noise,
+                                     float* means)
 {
-    const auto inside = [&](int at) {
-        return at >= place.guard && at < place.length - place.guard;
-    };
-    float doubt = 0, ignored = 0;
-    int rows = 0;
+    float variance = 0, ignored = 0;
     d_runs.clear();
     for (int at = 0; at < place.length;) {
         const int symbol = place.first + at, in_field = modulo(symbol, field_symbols);
@@ -96,38 +95,43 @@ float symbol_decider::decide(const block_place& place, const float* levels, floa
         int count = 1;
         if (segment == 0) {
             count = left;
-            (inside(at) ? doubt : ignored) += decide_sync(
+            (place.is_between_guards(at) ? variance : ignored) += decide_sync(
                 place.field ^ (symbol != in_field), within, count, levels + at, noise, means + at);
         } else if (within < sync_symbols) {
             means[at] = segment_sync[within];
         } else if ((within - sync_symbols) % trellises == 0 && left >= trellises) {
             d_runs.push_back({at, left / trellises, first_trellis(segment - 1)});
-            rows += d_runs.back().rows;
             count = d_runs.back().rows * trellises;
         } else { // a row that the block's edge cuts
-            means[at] = slice_softly(levels[at], noise, 7, 2, ignored);
+            means[at] = slice_softly(levels[at], noise, top_level, 2, ignored);
         }
         at += count;
     }
+    return variance;
+}
 
-    for (auto* buffer : {&d_levels, &d_means, &d_likeliest, &d_doubts})
+float symbol_decider::decide(const block_place& place, const float* levels, float noise,
+                             float* means, float* hard_decisions)
+{
+    float variance = decide_uncoded(place, levels, noise, means);
+    for (auto* buffer : {&d_levels, &d_means, &d_hard_decisions, &d_row_variances})
         buffer->resize(place.length);
     int row = 0;
     for (const run& each : d_runs) {
-        copy_turned(levels + each.at, each.rows, each.turn, &d_levels[row * trellises]);
+        copy_rotated(levels + each.at, each.rows, each.rotation, &d_levels[row * trellises]);
         row += each.rows;
     }
-    d_trellis.decode(d_levels.data(), rows, noise, d_means.data(), d_likeliest.data(),
-                     d_doubts.data());
+    d_trellis.decode(d_levels.data(), row, noise, d_means.data(), d_hard_decisions.data(),
+                     d_row_variances.data());
     row = 0;
     for (const run& each : d_runs) {
-        const int back = (trellises - each.turn) % trellises;
-        copy_turned(&d_means[row * trellises], each.rows, back, means + each.at);
-        copy_turned(&d_likeliest[row * trellises], each.rows, back, likeliest + each.at);
+        const int back = (trellises - each.rotation) % trellises;
+        copy_rotated(&d_means[row * trellises], each.rows, back, means + each.at);
+        copy_rotated(&d_hard_decisions[row * trellises], each.rows, back, hard_decisions + each.at);
         for (int i = 0; i < each.rows; i++, row++)
-            doubt += inside(each.at + i * trellises) ? d_doubts[row] : 0;
+            variance += place.is_between_guards(each.at + i * trellises) ? d_row_variances[row] : 0;
     }
-    return std::max(doubt, 0.f) / (place.length - 2 * place.guard);
+    return std::max(variance, 0.f) / (place.length - 2 * place.guard);
 }
 
 } // namespace gr::chanest::kernel::atsc

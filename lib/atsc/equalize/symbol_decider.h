@@ -1,3 +1,10 @@
+// The decoder's half of turbo equalisation: each symbol's posterior mean and variance, given its
+// equalised level z in Gaussian noise σ².
+//
+// Syncs are known, and data goes to trellis_decoder. Any other symbol is sliced softly between its
+// two nearest levels c ± a:
+//
+//     t = tanh(a (z - c) / σ²),     mean = c + a t,     variance = a² (1 - t²).
 #pragma once
 
 #include "atsc/decode/trellis_decoder.h"
@@ -12,17 +19,18 @@ struct block_place {
     int length; //!< symbols
     int guard;  //!< symbols at each end that are decided only for their neighbours' sake
     int field;  //!< 0 or 1
+
+    bool is_between_guards(int at) const { return at >= guard && at < length - guard; }
 };
 
-//! Soft decisions on any stretch of 8-VSB symbols: syncs are known, and data obeys the trellises.
 class symbol_decider
 {
 public:
     explicit symbol_decider(const std::array<std::vector<float>, 2>& field_syncs);
 
-    //! \return the mean variance that is left in a symbol between the guards
+    //! \return the mean posterior variance between the guards
     float decide(const block_place& place, const float* levels, float noise, float* means,
-                 float* likeliest);
+                 float* hard_decisions);
 
     //! What the segment syncs, which add up to 0, show to be missing from the levels' mean.
     //! 0 unless that stands out of the noise.
@@ -33,19 +41,17 @@ public:
 
 private:
     struct run {
-        int at, rows, turn; //!< whole rows of data; column 0 belongs to trellis `turn`
+        int at, rows, rotation; //!< whole rows of data; column 0 belongs to trellis `rotation`
     };
 
     float decide_sync(int field, int first, int count, const float* levels, float noise,
                       float* means) const;
+    float decide_uncoded(const block_place& place, const float* levels, float noise, float* means);
 
     std::array<std::vector<float>, 2> d_field_syncs;
     trellis_decoder d_trellis;
     std::vector<run> d_runs;
-    aligned<float> d_levels, d_means, d_likeliest, d_doubts;
+    aligned<float> d_levels, d_means, d_hard_decisions, d_row_variances;
 };
-
-//! The trellis that a data segment's first data symbol belongs to.
-constexpr int first_trellis(int data_segment) { return 4 * (data_segment % 3); }
 
 } // namespace gr::chanest::kernel::atsc

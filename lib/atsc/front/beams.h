@@ -1,4 +1,5 @@
-// Eigenbeams: unitary mixtures of the antennas whose disturbances are uncorrelated.
+// Interference rejection combining, by eigenbeams: with R = U Λ Uᴴ the covariance of the antennas'
+// disturbance, the beams y U have uncorrelated disturbances.
 //
 // A co-channel station then fills one beam and leaves the others, and weighting each beam by its
 // own noise nulls it. One set serves the whole band, so that station's echoes are not nulled.
@@ -17,14 +18,15 @@ namespace gr::chanest::kernel::atsc
  */
 inline std::optional<Eigen::MatrixXcf> eigenbeams(const Eigen::MatrixXcf& covariance)
 {
-    constexpr float worthwhile = 1.25f; // in the product of the noises; decision errors give 1.1
+    // The factor by which the product of the noises must fall. Decision errors alone give 1.1.
+    constexpr float least_gain = 1.25f;
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcf> solved(covariance);
     const float floor = 1e-6f * covariance.trace().real();
-    const auto volume = [floor](const Eigen::ArrayXf& powers) {
+    const auto log_product = [floor](const Eigen::ArrayXf& powers) {
         return (powers + floor).log().sum();
     };
-    if (!(volume(covariance.diagonal().real()) - volume(solved.eigenvalues()) >
-          std::log(worthwhile)))
+    if (!(log_product(covariance.diagonal().real()) - log_product(solved.eigenvalues()) >
+          std::log(least_gain)))
         return {};
     return solved.eigenvectors();
 }

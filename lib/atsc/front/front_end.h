@@ -1,3 +1,4 @@
+// Stores the input, and reads the channel out of it: mixed down, filtered and resampled.
 #pragma once
 
 #include "atsc/front/tone_canceller.h"
@@ -9,7 +10,7 @@
 namespace gr::chanest::kernel::atsc
 {
 
-//! Holds the input, and reads the channel out of it. A tuning's step is one symbol here.
+//! A tuning's step is one symbol here.
 class front_end
 {
 public:
@@ -25,11 +26,13 @@ public:
     //! Five samples for each eight symbols from \p at on, centred, with the noise left white.
     void read_samples(int antenna, const tuning& at, size_t count, gr_complex* out) const;
 
-    //! A sample a symbol, from symbol \p first on, behind the matched filter; pilot at 0 Hz.
+    //! One sample per symbol, from symbol \p first on, behind the matched filter; pilot at 0 Hz.
     Eigen::VectorXcf read_symbols(int antenna, const tuning& at, int first, size_t count) const;
 
-    //! The same, less their mean over a longer stretch, which is the pilot.
-    Eigen::VectorXcf read_without_pilot(int antenna, const tuning& at, int first, int count) const;
+    //! The same, less the mean of the symbols that follow, which is the pilot if the carrier is
+    //! right to some tens of Hz. That is one constant, so it does not distort a channel estimate.
+    Eigen::VectorXcf read_less_tuned_pilot(int antenna, const tuning& at, int first,
+                                           int count) const;
 
 private:
     tone_canceller d_tones;

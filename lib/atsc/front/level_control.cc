@@ -13,17 +13,18 @@ namespace gr::chanest::kernel::atsc
 namespace
 {
 
-constexpr int cell = 32, chunk = 16;  // samples, and cells that share a median
-constexpr int least_cells = 8;        // on each side of a step; nearer the end it is in the guard
-constexpr float clear_step = 45;      // log-likelihood ratio; behind deep nulls, chance gives 30
-constexpr float least_step = 1.1f;    // in power: a smaller one leaves an error under -26 dB
-constexpr float power_memory = 0.25f; // of the usual power, for each block
-constexpr float most_step = 1e4f;     // in power; beyond it the signal has come or gone
+// bench/atsc_impairments.py checks these, with gain steps and bursts of noise.
+constexpr int cell = 32, chunk = 16; // samples, and cells that share a median
+constexpr int least_cells = 8;       // on each side of a step; nearer the end it is in the guard
+constexpr float step_threshold = 45; // log-likelihood ratio; behind deep nulls, chance gives 30
+constexpr float least_step = 1.1f;   // in power: a smaller one leaves an error under -26 dB
+constexpr float power_gain = 0.25f;  // of the usual power: a time constant of 4 blocks
+constexpr float most_step = 1e4f;    // in power; beyond it the signal has come or gone
 
-// Times the usual power: a cell that is looked into, and the part of one that starts and goes on
-// with a blanking. Gaussian samples reach the second in one part of 50 million.
+// Times the usual power: a cell that is examined, a part of it that starts a blanking, and one that
+// extends it. Gaussian samples reach the second in one part of 50 million.
 constexpr float suspect_cell = 2.2f, impulse = 6.5f, impulse_edge = 2.5f;
-constexpr int part = 4;
+constexpr int part = 4; // samples
 
 float power_of(const gr_complex* samples, int count)
 {
@@ -70,7 +71,7 @@ int change_point(const Eigen::ArrayXf& powers)
     const Eigen::ArrayXf ratios = -early * (share * count / early + 1e-20f).log() -
                                   late * ((1 - share).max(0) * count / late + 1e-20f).log();
     int best;
-    return ratios.maxCoeff(&best) * cell > clear_step ? best + least_cells : 0;
+    return ratios.maxCoeff(&best) * cell > step_threshold ? best + least_cells : 0;
 }
 
 //! The sample, within a few cells of this one, at which the power goes from one to the other.
@@ -90,7 +91,7 @@ int exact_change(const gr_complex* samples, int near, float before, float after)
 
 void scale(gr_complex* samples, int count, float gain)
 {
-    blend(gain, floats(samples), 0, floats(samples), 2 * count, floats(samples));
+    weighted_sum(gain, floats(samples), 0, floats(samples), 2 * count, floats(samples));
 }
 
 void blank_impulses(gr_complex* samples, int count, const Eigen::ArrayXf& powers, float usual)
@@ -130,12 +131,12 @@ bool level_block(gr_complex* samples, int count, bool follows_steps, antenna_lev
     const float after = steady.tail(steady.size() - split).mean();
     const auto gain_for = [&](float power) {
         const float ratio = std::max(power / usual, usual / power);
-        const bool is_step = ratio > (level.is_rough ? 1 : least_step) && ratio < most_step;
+        const bool is_step = ratio > (level.is_provisional ? 1 : least_step) && ratio < most_step;
         return follows_steps && is_step ? std::sqrt(usual / power) : 1;
     };
     const float early = gain_for(before), late = gain_for(after);
     const bool changes = early != 1 || late != 1;
-    level.is_rough = changes && split;
+    level.is_provisional = changes && split;
     if (changes) {
         const int at = split ? exact_change(samples, split * cell, before, after) : 0;
         scale(samples, at, early);
@@ -143,7 +144,7 @@ bool level_block(gr_complex* samples, int count, bool follows_steps, antenna_lev
         powers = cell_powers(samples, count);
         level.gain *= late;
     } else {
-        level.power += (mean - usual) * (usual > 0 && follows_steps ? power_memory : 1);
+        level.power += (mean - usual) * (usual > 0 && follows_steps ? power_gain : 1);
     }
     blank_impulses(samples, count, powers, changes ? usual : std::max({before, after, usual}));
     return changes;

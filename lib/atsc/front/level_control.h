@@ -1,7 +1,12 @@
-// Evens out one antenna's block of samples: steps of a radio's gain, and impulse noise.
+// Gain control and impulse blanking for one antenna's block of samples.
 //
-// A step is the maximum-likelihood change point of the samples' power. Impulses are blanked; the
-// few symbols that go with them are spread by the interleaver, and Reed-Solomon mends them.
+// A step of the radio's gain is the maximum-likelihood change point of a Gaussian's variance. With
+// mean powers P₁ over the first k of n samples, P₂ over the rest and P over all, k maximises
+//
+//     log-likelihood ratio = -k log(P₁ / P) - (n - k) log(P₂ / P),
+//
+// and each side is scaled to the usual power. Impulses are blanked: the few symbols that go with
+// them are spread by the interleaver, and Reed-Solomon corrects them.
 #pragma once
 
 #include <gnuradio/gr_complex.h>
@@ -10,9 +15,9 @@ namespace gr::chanest::kernel::atsc
 {
 
 struct antenna_level {
-    float gain = 1;        //!< that the samples are multiplied by
-    float power = 0;       //!< that they usually have then; 0 until it is known
-    bool is_rough = false; //!< the gain comes from only part of a block
+    float gain = 1;              //!< that the samples are multiplied by
+    float power = 0;             //!< that they usually have then; 0 until it is known
+    bool is_provisional = false; //!< the gain comes from only part of a block
 };
 
 /*!

@@ -11,11 +11,13 @@ namespace gr::chanest::kernel::atsc
 namespace
 {
 
-constexpr double widest_bin_hz = 1600, channel_hz = 6e6;
-constexpr double hann_bins = 1.5; // the window's noise bandwidth
-constexpr float stands_out = 20;  // times the median nearby, twice: 1 bin of noise in 10^12
+// bench/atsc_impairments.py checks these, with carriers in the band.
+constexpr double channel_hz = 6e6;
+constexpr double widest_bin_hz = 1600; // about the usual notch, which must cover the error
+constexpr double hann_bins = 1.5;      // the window's noise bandwidth
+constexpr float line_ratio = 20; // to the median nearby, at both ends: 1 bin of noise in 10^12
 constexpr int nearby_bins = 48, line_bins = 4; // to each side
-constexpr size_t most_tones = 12;
+constexpr size_t most_tones = 12;              // each costs two passes over the samples
 
 // The pilot has as much power as 0.8 MHz of the data beside it, or some dB more on a peak of the
 // channel. Of the lines within the carrier's range of its two places, the likeliest is left alone,
@@ -32,6 +34,41 @@ float median(std::vector<float> values)
     std::nth_element(values.begin(), middle, values.end());
     return *middle;
 }
+
+//! The periodograms of a block's two ends. Bins may be negative.
+struct end_spectra {
+    Eigen::ArrayXf early, late;
+
+    int wrapped(int bin) const { return bin & (early.size() - 1); }
+    float lesser(int bin) const { return std::min(early[wrapped(bin)], late[wrapped(bin)]); }
+    float greater(int bin) const { return std::max(early[wrapped(bin)], late[wrapped(bin)]); }
+
+    //! The median power of a bin.
+    float floor(int first, int last, int step) const
+    {
+        // Of exponential variables: the median of one, over that of the greater of two.
+        constexpr float median_ratio = 0.565f;
+        std::vector<float> some;
+        for (int bin = first; bin <= last; bin += step)
+            some.push_back(greater(bin));
+        return median(some) * median_ratio;
+    }
+
+    bool is_local_peak(int bin) const
+    {
+        for (int step = 1; step <= line_bins; step++)
+            if (!(lesser(bin) > lesser(bin - step) && lesser(bin) >= lesser(bin + step)))
+                return false;
+        return true;
+    }
+
+    //! By a parabola through the logarithms.
+    double interpolated_peak(int bin) const
+    {
+        const auto height = [&](int k) { return std::log(early[wrapped(k)] + late[wrapped(k)]); };
+        return bin + peak_offset(height(bin - 1), height(bin), height(bin + 1));
+    }
+};
 
 } // namespace
 
@@ -62,52 +99,62 @@ Eigen::ArrayXf tone_canceller::spectrum(const gr_complex* samples)
 
 std::vector<tone_canceller::tone> tone_canceller::find(const gr_complex* samples, size_t count)
 {
-    const Eigen::ArrayXf early = spectrum(samples), late = spectrum(samples + count - d_size);
-    const Eigen::ArrayXf both = early.min(late);
+    constexpr int floor_bins = 64; // to each side, that sample the whole channel's floor
+    const end_spectra ends{spectrum(samples), spectrum(samples + count - d_size)};
     const double bin_hz = d_rate / d_size;
+    const double to_hz = hann_bins * bin_hz * std::log(2.0); // from a ratio to a median
     const int centre = std::lround(d_centre / bin_hz), half = channel_hz / 2 / bin_hz;
-    const auto at = [&](const Eigen::ArrayXf& power, int bin) { return power[bin & (d_size - 1)]; };
-    const auto level = [&](int first, int last, int step) {
-        std::vector<float> some;
-        for (int bin = first; bin <= last; bin += step)
-            some.push_back(std::max(at(early, bin), at(late, bin)));
-        return median(some) * 0.565f; // the median of one, from that of the greater of two
-    };
-    const float usual = level(centre - half, centre + half, half / 64);
+    const float usual = ends.floor(centre - half, centre + half, half / floor_bins);
 
     std::vector<tone> found;
-    double pilot_place = NAN, least_unlike = INFINITY;
+    double pilot_frequency = NAN, least_mismatch = INFINITY;
     for (int bin = centre - half; bin <= centre + half; bin++) {
-        const float peak = at(both, bin);
-        bool is_line = peak > stands_out * usual;
-        for (int step = 1; is_line && step <= line_bins; step++)
-            is_line = peak > at(both, bin - step) && peak >= at(both, bin + step);
-        if (!is_line)
+        const float peak = ends.lesser(bin);
+        if (!(peak > line_ratio * usual) || !ends.is_local_peak(bin))
             continue;
-        const float around = level(bin - nearby_bins, bin + nearby_bins, 1);
-        const double to_hz = hann_bins * bin_hz * std::log(2.0); // from a ratio to a median
-        const double from_pilot = std::abs(bin * bin_hz - d_centre) - symbol_rate / 4;
-        if (peak < stands_out * around)
+        const float around = ends.floor(bin - nearby_bins, bin + nearby_bins, 1);
+        if (peak < line_ratio * around)
             continue;
-        const double as_wide_as = peak * to_hz / around;
-        const double unlike = std::abs(std::log(as_wide_as / usual_pilot_hz));
-        if (std::abs(from_pilot) < pilot_range_hz && as_wide_as < strongest_pilot_hz &&
-            unlike < least_unlike) {
-            least_unlike = unlike;
-            pilot_place = double(bin) / d_size;
+        const double from_pilot_hz = std::abs(bin * bin_hz - d_centre) - symbol_rate / 4;
+        const double equivalent_hz = peak * to_hz / around; // of data, with the line's power
+        const double mismatch = std::abs(std::log(equivalent_hz / usual_pilot_hz));
+        if (std::abs(from_pilot_hz) < pilot_range_hz && equivalent_hz < strongest_pilot_hz &&
+            mismatch < least_mismatch) {
+            least_mismatch = mismatch;
+            pilot_frequency = double(bin) / d_size;
         }
-        const auto height = [&](int k) { return std::log(at(early, k) + at(late, k)); };
-        const double place = bin + peak_offset(height(bin - 1), height(bin), height(bin + 1));
-        found.push_back({place / d_size, float(peak * to_hz / (usual * channel_hz + 1e-38))});
+        found.push_back({ends.interpolated_peak(bin) / d_size,
+                         float(peak * to_hz / (usual * channel_hz + 1e-38))});
     }
     const auto is_pilot = [&](const tone& each) {
-        return std::abs(each.frequency - pilot_place) * d_rate < widest_notch_hz;
+        return std::abs(each.frequency - pilot_frequency) * d_rate < widest_notch_hz;
     };
     found.erase(std::remove_if(found.begin(), found.end(), is_pilot), found.end());
     std::stable_sort(found.begin(), found.end(),
                      [](const tone& a, const tone& b) { return a.strength > b.strength; });
     found.resize(std::min(found.size(), most_tones));
     return found;
+}
+
+//! The carrier's complex amplitude at the cells' edges, from its means over them.
+Eigen::ArrayXcf tone_canceller::envelope(const Eigen::ArrayXcf& means, float strength)
+{
+    const int cells = means.size();
+    // What is left of the frequency would bias the phase at the ends, where the window is cut.
+    const int apart = std::min(usual_cells, cells - 1), pairs = cells - apart;
+    const gr_complexd autocorrelation = means.head(pairs).matrix().cast<gr_complexd>().dot(
+        means.tail(pairs).matrix().cast<gr_complexd>());
+    const double cycles = std::arg(autocorrelation) / (2 * pi * std::max(apart, 1));
+    const int reach = std::clamp<float>(usual_cells / std::sqrt(strength), least_cells, most_cells);
+    Eigen::ArrayXcf window(2 * reach + 1), edges(cells + 1);
+    for (int k = 0; k < 2 * reach; k++)
+        window[k] = phasor(-cycles * (k + 0.5 - reach)) * float(reach - std::abs(k + 0.5 - reach));
+    for (int edge = 0; edge <= cells; edge++) {
+        const int first = std::max(edge - reach, 0), used = std::min(edge + reach, cells) - first;
+        const auto weights = window.segment(first - edge + reach, used);
+        edges[edge] = (weights * means.segment(first, used)).sum() / weights.abs().sum();
+    }
+    return edges;
 }
 
 void tone_canceller::subtract(const tone& found, gr_complex* samples, size_t count)
@@ -120,23 +167,7 @@ void tone_canceller::subtract(const tone& found, gr_complex* samples, size_t cou
     for (int cell = 0; cell < cells; cell++)
         means[cell] =
             Eigen::ArrayXcf::Map(&d_mixed[start(cell)], start(cell + 1) - start(cell)).mean();
-
-    // What is left of the frequency would lag the amplitude at the ends, where the window is cut.
-    const int apart = std::min(usual_cells, cells - 1), pairs = cells - apart;
-    const gr_complexd turning = means.head(pairs).matrix().cast<gr_complexd>().dot(
-        means.tail(pairs).matrix().cast<gr_complexd>());
-    const double cycles = std::arg(turning) / (2 * pi * std::max(apart, 1));
-    const int reach =
-        std::clamp<float>(usual_cells / std::sqrt(found.strength), least_cells, most_cells);
-    Eigen::ArrayXcf window(2 * reach + 1), edges(cells + 1);
-    for (int k = 0; k < 2 * reach; k++)
-        window[k] = phasor(-cycles * (k + 0.5 - reach)) * float(reach - std::abs(k + 0.5 - reach));
-    for (int edge = 0; edge <= cells; edge++) {
-        const int first = std::max(edge - reach, 0), used = std::min(edge + reach, cells) - first;
-        const auto weights = window.segment(first - edge + reach, used);
-        edges[edge] = (weights * means.segment(first, used)).sum() / weights.abs().sum();
-    }
-
+    const Eigen::ArrayXcf edges = envelope(means, found.strength);
     for (int cell = 0; cell < cells; cell++) {
         const int length = start(cell + 1) - start(cell);
         const gr_complex slope = (edges[cell + 1] - edges[cell]) / float(length);

@@ -1,8 +1,13 @@
-// Takes unwanted carriers out of the channel, a stretch of samples at a time.
+// Adaptive notch filters, by estimating and subtracting each unwanted carrier in a block of
+// samples.
 //
-// A carrier is a line that stands out of the spectrum at both ends of the stretch. Its complex
-// amplitude is measured under a sliding triangular window, and it is subtracted: an adaptive notch
-// of 1 to 10 kHz, wider for a stronger carrier, whose own phase noise then matters more.
+// A carrier is a line that stands out of the Hann-windowed periodogram at both ends of the block.
+// With f its frequency and w a sliding triangular window,
+//
+//     a = w ∗ (y exp(-2πj f n)),     y -= a exp(2πj f n).
+//
+// The notch is 1 to 10 kHz wide: wider for a stronger carrier, whose own phase noise matters more.
+// The rules that tell a carrier from the pilot, and set the width, are our own.
 #pragma once
 
 #include "core/fourier.h"
@@ -22,12 +27,13 @@ public:
 
 private:
     struct tone {
-        double frequency; //!< in cycles a sample
+        double frequency; //!< in cycles per sample
         float strength;   //!< its power over the channel's
     };
 
     Eigen::ArrayXf spectrum(const gr_complex* samples);
     std::vector<tone> find(const gr_complex* samples, size_t count);
+    static Eigen::ArrayXcf envelope(const Eigen::ArrayXcf& means, float strength);
     void subtract(const tone& found, gr_complex* samples, size_t count);
 
     const double d_rate, d_centre;

@@ -1,4 +1,5 @@
-// Follows the channel from field syncs alone, for a signal whose data cannot be decided.
+// Tracks the channel from field syncs alone, for a signal whose data cannot be decided: correlation
+// with cancellation of the known paths' sidelobes (a Landweber iteration; its use here is our own).
 //
 // With A the sync's convolution matrix and p the paths known so far, each field gives
 //
@@ -7,11 +8,12 @@
 // which is plain correlation without the strong paths' sidelobes. Its error is noise and unknown
 // data, new in each field, so that averaging the estimates removes it. The 92 reserved symbols
 // after the sync are not new: they usually repeat its PN63, which would look like echoes of -21 dB.
-// So they are learnt, and taken out with the sync.
+// So they are learnt, and taken out with the sync. The delay and phase of h against p drive
+// second-order loops for the clock and the carrier.
 #pragma once
 
+#include "atsc/circular_convolver.h"
 #include "atsc/front/front_end.h"
-#include "core/fourier.h"
 
 #include <gnuradio/chanest/kernel/atsc_receiver.h>
 
@@ -41,9 +43,8 @@ public:
 
 private:
     Eigen::ArrayXXcf read(const front_end& input);
-    Eigen::ArrayXcf filter(const Eigen::ArrayXcf& values, const Eigen::ArrayXcf& response,
-                           int count);
-    Eigen::ArrayXcf spectrum(const Eigen::ArrayXcf& values);
+    std::optional<measurement> update(const Eigen::ArrayXXcf& samples);
+    cir to_cir(Eigen::ArrayXXcf taps, const Eigen::ArrayXf& variance) const;
     void learn_reserved(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths, float gain);
     Eigen::ArrayXXcf residual(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths);
     Eigen::ArrayXXcf estimate(const Eigen::ArrayXXcf& samples, const Eigen::ArrayXXcf& paths);
@@ -55,8 +56,7 @@ private:
     const int d_antennas;
     tuning d_at;
     int d_field;
-    fourier d_fourier;
-    aligned<gr_complex> d_time, d_bins;
+    circular_convolver d_convolver;
     std::array<Eigen::ArrayXcf, 2> d_syncs; //!< their spectra
     Eigen::ArrayXf d_reserved;
     Eigen::ArrayXcf d_reserved_spectrum;

@@ -10,7 +10,7 @@ namespace gr::chanest::kernel
 //! The span of the reported CIR, in symbols: -14.1 to +45.2 us.
 constexpr int atsc_precursors = 152, atsc_postcursors = 487;
 
-//! All that the equaliser follows: -56.5 to +75.7 us.
+//! All that the equaliser tracks: -56.5 to +75.7 us.
 constexpr int atsc_whole_precursors = 608, atsc_whole_postcursors = 815;
 
 //! The MER from which nearly all packets are right.
@@ -39,13 +39,13 @@ struct atsc_segment {
 
 struct atsc_status {
     bool locked = false, inverted = false;
-    double mer_db = NAN,
-           snr_db = NAN; //!< of the latest field: behind an ideal equaliser, and before it
+    double mer_db = NAN; //!< of the latest field, behind an ideal decision-feedback equaliser
+    double snr_db = NAN; //!< of the latest field, before any equaliser
     double carrier_offset_hz = NAN, clock_ppm = NAN;
     double pilot_hz = NAN; //!< from the channel's centre
     uint64_t fields = 0, acquisitions = 0, packets_good = 0, packets_bad = 0;
-    bool decoding = false; //!< if not, but locked, only the field syncs are being measured
-    uint64_t hurried_fields = 0;
+    bool decoding = false;       //!< if not, but locked, only the field syncs are being measured
+    uint64_t hurried_fields = 0; //!< given less work, to keep up with a radio
 };
 
 /*!
@@ -72,7 +72,7 @@ public:
     struct results {
         std::vector<uint8_t> packets; //!< 188 bytes each, with the error bit set if uncorrected
         std::vector<atsc_segment> segments;
-        std::vector<cir> estimates;       //!< one a field
+        std::vector<cir> estimates;       //!< one for each field
         std::vector<atsc_status> reports; //!< one for each field's worth of input
     };
     results take();

@@ -10,11 +10,10 @@ namespace gr::chanest::kernel
 {
 
 struct cyclic_settings {
-    std::vector<double> cycles; //!< in turns a sample
+    std::vector<double> cycles; //!< cycle frequencies α, in cycles per sample
     int max_lag = 8;
-    int segment = 4096; //!< samples for each result
-    double averaging =
-        1; //!< the newest segment's weight: 1 for block averages, less for exponential
+    int segment = 4096;       //!< samples for each result
+    double averaging = 1;     //!< μ = 1 - forgetting factor; 1 gives each segment's own mean
     int64_t first_sample = 0; //!< the index of the first sample, from which phases count
 };
 
@@ -25,7 +24,7 @@ struct cyclic_correlation {
 };
 
 /*!
- * \brief Cyclic correlations, (3.8): the mean of y[n + τ] conj(y[n]) exp(-2πj α n).
+ * \brief The cyclic autocorrelation of a stream, (3.8) of Chevreuil et al., segment by segment.
  *
  * The phase is exact for any n. A segment that holds NaN or infinity is left out.
  */
@@ -43,14 +42,16 @@ public:
 
 private:
     void correlate(int count);
+    void sum_lag_products(int count);
+    void update_average(int count);
 
     const cyclic_settings d_settings;
     history<gr_complex> d_samples;
     int64_t d_next;
-    std::vector<gr_complex> d_turned;
-    std::vector<float> d_parts;
+    std::vector<gr_complex> d_shifted; //!< y[n] exp(2πj α n)
+    std::vector<float> d_planar;       //!< I and Q apart, of y and of d_shifted
     std::vector<gr_complexd> d_sums, d_average;
-    double d_weight = 0;
+    double d_weight = 0; //!< W
     std::vector<cyclic_correlation> d_results;
 };
 

@@ -29,13 +29,14 @@ private:
  *
  *     ω += ωn² Im(e y*),    θ += ω + 2ζ ωn Im(e y*),    g += ωn Re(e d*) / 2.
  *
- * Below an ωn of 0.02, the errors of 8 symbols are applied together.
+ * ζ is 1/√2, and each error is clipped to ±1. Below an ωn of 0.02, the errors of 8 symbols are
+ * applied together.
  */
 struct CHANEST_API decision_loop {
     symbol_slicer slicer;
     bool is_real = false;         //!< only Re y is a symbol, as in OQPSK, and Im y is left out
-    double natural_frequency = 0; //!< ωn, in radians a symbol; 0 holds the loops open
-    double frequency = 0;         //!< ω at the start, in radians a symbol; θ and g start at 0
+    double natural_frequency = 0; //!< ωn, in radians per symbol; 0 holds the loops open
+    double frequency = 0;         //!< ω at the start, in radians per symbol; θ and g start at 0
 
     //! \param track takes g + jθ, as it was applied to each symbol
     void run(const gr_complex* z, size_t count, gr_complex* y, gr_complex* decisions,

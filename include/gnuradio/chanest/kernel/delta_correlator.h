@@ -9,11 +9,7 @@
 namespace gr::chanest::kernel
 {
 
-/*!
- * \brief The δ-signed correlator, eq. (4), for real or complex samples and training.
- *
- * Lag i is (1/N) Σ conj(sgn u[k]) sgn_δ r[i + k sps], with I and Q signed apart.
- */
+//! The δ-signed correlator, eq. (4) of Balakrishnan, Sethares and Johnson, real or complex.
 class CHANEST_API delta_correlator
 {
 public:

@@ -15,7 +15,9 @@ constexpr int haar_most_levels = 16;
 CHANEST_API int haar_levels(int64_t size, int most_levels = haar_most_levels);
 
 /*!
- * \brief The inverse Haar processor, one clock at a time.
+ * \brief The inverse Haar processor of Ruiz and Michell (1998), one clock at a time.
+ *
+ * The adder and the size of the memory are the paper's; the schedule is our own inference.
  *
  * It has one adder/subtractor and a stack of log2 N words. Coefficients come depth first. The
  * first is loaded; each other waits at the input for two clocks, in which it is added to the top
@@ -67,7 +69,7 @@ public:
         else
             d_store[d_subtracting ? d_depth - 1 : d_depth] = result;
         if (d_subtracting)
-            move_on();
+            next_node();
         d_subtracting = !d_subtracting;
         return made;
     }
@@ -88,7 +90,7 @@ public:
     void abandon() { d_depth = d_waiting = d_subtracting = 0; }
 
 private:
-    void move_on()
+    void next_node()
     {
         if (d_level < d_levels - 1) {
             d_waiting |= 1u << d_level++;

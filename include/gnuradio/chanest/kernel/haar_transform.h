@@ -17,7 +17,7 @@ struct haar_layout {
 CHANEST_API std::vector<int> haar_chip_order(int size);
 
 /*!
- * \brief Whole Haar transforms, a level at a time in vectors. The inverse equals the datapath's.
+ * \brief The fast Haar transform, a level at a time in vectors. The inverse equals the datapath's.
  *
  * T is int16_t, int32_t, int64_t, float, double or a complex of the last two. Integers have the
  * adder's scale only, and their forward transform rounds each halving down.

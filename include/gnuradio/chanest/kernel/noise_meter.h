@@ -12,7 +12,7 @@ namespace gr::chanest::kernel
 /*!
  * \brief Measures noise in the samples that only training symbols reach, y[Nc] to y[N - Na - 1].
  *
- * The paper takes the residual of the thresholded estimate, which holds that estimate's error too.
+ * Özen et al. take the residual of the thresholded estimate, which holds that estimate's error too.
  * Here the strongest taps are fitted afresh to those samples, so that only noise is left.
  */
 class CHANEST_API noise_meter

@@ -15,14 +15,14 @@ class CHANEST_API resampler
 public:
     /*!
      * \param step input samples for each output sample
-     * \param frequency what to bring to 0, in turns an input sample
-     * \param passband the share of the lower rate's band that passes unharmed
+     * \param frequency what to bring to 0, in cycles per input sample
+     * \param passband the share of the lower rate's band that lies in the passband
      */
     resampler(double step, double frequency, double passband);
 
     /*!
      * \brief For measurements: ripple, aliases and timing errors are 80 dB down, not 50.
-     * \param pass, stop the filter's edges, in cycles an input sample
+     * \param pass, stop the filter's edges, in cycles per input sample
      */
     resampler(double step, double frequency, double pass, double stop);
     ~resampler();

@@ -14,7 +14,7 @@ class interpolator;
 class CHANEST_API sample_reader
 {
 public:
-    //! \param pass, stop the filter's edges, in cycles an input sample
+    //! \param pass, stop the filter's edges, in cycles per input sample
     sample_reader(double pass, double stop);
 
     //! The input samples that an output needs on each side. Those that are lacking count as zero.

@@ -10,7 +10,7 @@ namespace gr::chanest::kernel
 {
 
 /*!
- * \brief The sum in eq. (4) for one real training and one real stream of signs.
+ * \brief The δ-signed correlator's sum, eq. (4), for one real training and one stream of signs.
  *
  * In: signs, each -1, 0 or 1. Out, for each lag i: the sum over k of training[k] signs[i + k sps],
  * and how many of its terms are not zero.

@@ -21,14 +21,14 @@ struct detector_settings {
     std::vector<gr_complex> training;
     int sps = 1;
     bool complex_samples = true;
-    float delta = 0.8f;
+    float delta = 0.8f;        //!< the dead zone's half-width; 0.8 λ is best in the paper's Fig. 3
     bool relative = true;      //!< δ is a multiple of λ, the mean magnitude of I and of Q
     double false_alarm = 1e-9; //!< the chance that a sample of noise or data gives a detection
     int precursors = 0;        //!< samples of eq. (4) to report before the peak
     int postcursors = 0;       //!< and after it
     threshold_rule rule = threshold_rule::false_alarm;
-    double threshold = 0.9; //!< for the other rules
-    double max_offset = 0;  //!< of the carrier, in cycles a sample
+    double threshold = 0.9; //!< for the other rules; corr_est_cc's default
+    double max_offset = 0;  //!< of the carrier, in cycles per sample
 };
 
 //! One training that was found.
@@ -36,18 +36,19 @@ struct detection {
     cir estimate;            //!< eq. (4) around the peak, with delays counted in samples
     gr_complexd correlation; //!< in full precision, with the phase of the training's first sample
     double power_before = 0, power_after = 0; //!< of the correlation, one sample to each side
-    double carrier = 0;                       //!< in cycles a sample
+    double carrier = 0;                       //!< in cycles per sample
     float peak_power = 0;                     //!< of the samples within the training
 };
 
-class second_look;
+class cfar_verifier;
 
 /*!
  * \brief Finds a training sequence in a stream.
  *
- * The δ-signed correlator takes a first look at every lag, and the few that it keeps get a second
- * in full precision. Each sequence gives one detection, at its highest peak. The results do not
- * depend on how the stream is cut into calls, nor, with a relative δ, on level.
+ * It has two stages. A pre-detector runs the δ-signed correlator, eq. (4) of Balakrishnan, Sethares
+ * and Johnson, at every lag. The few lags that pass go to a full-precision CFAR verifier. Each
+ * sequence gives one detection, at its highest peak. The results do not depend on how the stream is
+ * cut into calls, nor, with a relative δ, on level.
  */
 class CHANEST_API training_detector
 {
@@ -78,7 +79,7 @@ public:
     void set_false_alarm(double probability);
     void set_threshold(double threshold); //!< under the rule in force
 
-    //! The rate that a short training keeps to on binary data, whatever lower one is asked for.
+    //! The false-alarm probability of a short training on binary data, if a lower one is asked for.
     double least_false_alarm() const;
 
     //! If set, it is given N times eq. (4) at every lag that is searched, in order.
@@ -86,40 +87,42 @@ public:
         observer;
 
 private:
-    struct channel;
+    struct frequency_bin;
     struct peak {
         int64_t lag;
         double power, carrier;
     };
 
     void make_bank();
-    void aim_at(double score);
+    void make_predetectors(double score);
     double carrier_trials() const;
-    int64_t reach_before() const; //!< the samples that a detection reads before its training
-    int64_t reach_after() const;
+    int64_t margin_before() const; //!< the samples that a detection reads before its training
+    int64_t margin_after() const;
     int64_t searchable() const;
     void slice_newest(const float* unstored);
     void search(int64_t lags);
-    void examine(int64_t lag, const channel& at);
-    bool is_promising(double power) const;
+    void predetect(int64_t lags);
+    void verify(int64_t lag, const frequency_bin& bin);
+    bool could_pass(double power) const;
     bool passes(int64_t lag, double carrier, gr_complex correlation);
     double power_at(int64_t lag, double carrier);
+    int64_t climb_to_peak(const peak& start);
     void report();
-    cir rough_estimate(int64_t lag, double colour);
+    cir delta_estimate(int64_t lag, double variance_inflation);
     void restart(int64_t sample);
 
     detector_settings d_settings;
     delta_correlator d_tap_correlator;
     std::vector<gr_complex> d_training; //!< divided by d_scale
     double d_scale;
-    int64_t d_hold; //!< peaks this close belong to one training sequence
-    std::vector<channel> d_bank;
-    std::unique_ptr<second_look> d_second;
+    int64_t d_holdoff; //!< in samples: peaks this close belong to one training sequence
+    std::vector<frequency_bin> d_bank;
+    std::unique_ptr<cfar_verifier> d_verifier;
     history<gr_complex> d_samples;
     history<int8_t> d_signs_i, d_signs_q;
     int64_t d_start = 0, d_end = 0, d_searched = 0; //!< the run's bounds, and the next lag
     std::vector<uint32_t> d_kept;
-    std::vector<std::pair<uint32_t, uint32_t>> d_candidates; //!< lag and channel
+    std::vector<std::pair<uint32_t, uint32_t>> d_candidates; //!< lag and frequency bin
     std::vector<int8_t> d_tap_signs;
     std::optional<peak> d_peak;
     std::vector<detection> d_found;

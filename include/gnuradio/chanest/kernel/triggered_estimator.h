@@ -11,7 +11,7 @@ namespace gr::chanest::kernel
 /*!
  * \brief Estimates the channel in a stream wherever it is told that a training sequence starts.
  *
- * With several samples a symbol, each sampling phase is estimated and the taps are interleaved.
+ * With several samples per symbol, each sampling phase is estimated and the taps are interleaved.
  * Delays are counted in samples. A window that is cut short, silent or not finite gives nothing.
  */
 class CHANEST_API triggered_estimator
@@ -38,7 +38,8 @@ public:
     int antennas() const { return d_samples.size(); }
 
 private:
-    void serve();
+    void serve_triggers();
+    std::vector<gr_complex> windows_at(int64_t sample) const;
     void estimate_at(int64_t sample);
 
     const std::vector<window_estimator::sptr> d_estimators;

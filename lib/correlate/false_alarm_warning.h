@@ -7,7 +7,8 @@
 namespace gr::chanest
 {
 
-inline void warn_if_out_of_reach(const kernel::training_detector& detector, gr::logger& logger)
+inline void warn_if_false_alarm_unattainable(const kernel::training_detector& detector,
+                                             gr::logger& logger)
 {
     const kernel::detector_settings& settings = detector.settings();
     if (settings.rule == kernel::threshold_rule::false_alarm &&
