@@ -39,7 +39,7 @@ def gr_gsm(recording: str, output: str, rate: str, frequency: str = "0") -> None
 def gr_cma(
     recording: str, output: str, sps: str, rolloff: str, order: str, taps: str, step: str
 ) -> None:
-    """Timing with a matched filter, a CMA equaliser at two samples a symbol, and a Costas loop."""
+    """Timing with a matched filter, a CMA equaliser at 2 samples per symbol, and a Costas loop."""
     from gnuradio import digital
     from gnuradio.filter import firdes
 

@@ -82,11 +82,11 @@ def main() -> None:
             "the command's CPU (s)",
             "over plain FFTs",
             "the block's wall time over signal time",
-            "CIRs a second",
+            "CIRs per second",
         ],
         [
             row("`zc1021`, back to back", "zc1021", 1, 0),
-            row("`pn511`, back to back, 2 samples a symbol", "pn511", 2, 0),
+            row("`pn511`, back to back, 2 samples per symbol", "pn511", 2, 0),
             row("the same amid data", "pn511", 2, 1533),
             ["none", "", "", f"{block_real_time_factor(silence, 'pn511', 2)[0]:.2f}", 0],
         ],

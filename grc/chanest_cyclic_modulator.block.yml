@@ -31,6 +31,6 @@ templates:
 
 documentation: |-
   Multiplies symbol n by (1 + Gamma exp(2πj Alpha n)) / √(1 + Gamma²), so that Blind Identifier
-  can identify the channel at one sample a symbol.
+  can identify the channel at one sample per symbol.
 
 file_format: 1

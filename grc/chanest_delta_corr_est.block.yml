@@ -29,7 +29,7 @@ parameters:
     dtype: enum
     default: 'False'
     options: ['False', 'True']
-    option_labels: [One value a symbol, Modulated]
+    option_labels: [One value per symbol, Modulated]
     hide: ${ 'part' if preset == 'custom' else 'all' }
   - id: sps
     label: Samples per Symbol

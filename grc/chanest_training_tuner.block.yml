@@ -77,7 +77,7 @@ documentation: |-
   the Channel Estimator. It takes out DC and the carrier offset, resamples, shifts the signal as the
   training's preset expects, and applies the receive filter.
 
-  ATSC comes out at 10.762238 MS/s, 1 sample a symbol; GSM at 541.667 kS/s, 2 samples a symbol.
+  ATSC comes out at 10.762238 MS/s, 1 sample per symbol; GSM at 541.667 kS/s, 2 samples per symbol.
 
   Offset is the channel's centre within the stream. The carrier is found within 5% of the symbol
   rate, or within 60 ppm of the Tuned Frequency if that is given. Samples wait until their carrier

@@ -18,7 +18,7 @@ ECHOES = (0, 1), (1.3, 0.5j), (3.4, -0.25)
 
 @dataclass
 class Link:
-    """Times are in symbols, and frequencies in cycles a symbol."""
+    """Times are in symbols, and frequencies in cycles per symbol."""
 
     modulation: str = "qpsk"
     paths: tuple = ECHOES  # delay, gain, and perhaps a Doppler shift
@@ -44,8 +44,8 @@ class Link:
         half = min(self.count, self.length // 2)
         bins = np.arange(1 - half, half)
         frequency, time = bins / self.count, np.arange(self.length) / self.sps
-        late = np.exp(-1j * np.pi * frequency * (self.modulation == "oqpsk"))
-        sent = fft.fft(self.symbols.real)[bins] + 1j * fft.fft(self.symbols.imag)[bins] * late
+        q_delay = np.exp(-1j * np.pi * frequency * (self.modulation == "oqpsk"))
+        sent = fft.fft(self.symbols.real)[bins] + 1j * fft.fft(self.symbols.imag)[bins] * q_delay
         edge = np.clip((np.abs(frequency) - 0.5) / self.rolloff + 0.5, 0, 1)
         sent, signal = sent * np.cos(np.pi / 2 * edge), 0
         for delay, gain, *doppler in self.paths:
@@ -88,8 +88,8 @@ class Link:
         listed = np.array([path.delay_us for path in report.paths]) * 1e-6 * RATE / self.sps
         true = np.array([path[0] for path in self.paths])
         origins = (listed[:, None] - true).ravel()
-        apart = np.abs(listed[:, None] - true - origins[:, None, None]).min(axis=2, initial=9)
-        return int((apart > 0.25).sum(axis=1).min(initial=len(listed)))
+        distances = np.abs(listed[:, None] - true - origins[:, None, None]).min(axis=2, initial=9)
+        return int((distances > 0.25).sum(axis=1).min(initial=len(listed)))
 
     def evm_db(self, received):
         """Against what was sent, at the best lag, gain and phase."""
@@ -100,8 +100,8 @@ class Link:
 
 
 def _evm_db(received, sent):
-    match = fft.ifft(fft.fft(sent) * fft.fft(received, len(sent)).conj())
-    true = np.roll(sent, -np.abs(match).argmax())[: len(received)]
+    correlation = fft.ifft(fft.fft(sent) * fft.fft(received, len(sent)).conj())
+    true = np.roll(sent, -np.abs(correlation).argmax())[: len(received)]
     received = received[: len(true)].astype(complex)
     return decibels(error_ratio(received * np.vdot(true, true) / np.vdot(true, received), true))
 

@@ -61,7 +61,7 @@ def blind_signal(rng, channel, scheme, symbols, snr_db=10, coloured=True, colour
     x = x + (np.convolve(white, NOISE_COLOUR, "same") if coloured else white)
     if jammer == "tone":
         x += np.sqrt(power) * np.exp(2j * np.pi * (0.11 * n + rng.random()))
-    elif jammer == "qpsk":  # 2.3 samples a symbol
+    elif jammer == "qpsk":  # 2.3 samples per symbol
         qpsk, time = 1j ** rng.integers(0, 4, len(x) + 20), n / 2.3
         nearest = time.astype(int)
         x += np.sqrt(power) * sum(

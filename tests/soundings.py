@@ -8,7 +8,7 @@ from gnuradio.chanest.signals.pulses import Pulse
 from scipy import fft
 from signals import decibels, noise
 
-RATE = 1e6  # so that a sample is a microsecond
+RATE = 1e6  # so that one sample lasts a microsecond
 
 
 @dataclass
@@ -36,8 +36,8 @@ class Sounding:
         symbols = np.concatenate(parts)
         self._symbols = np.pad(symbols, (0, fft.next_fast_len(len(symbols) + 600) - len(symbols)))
         self._length = round(len(self._symbols) * self.sps * (1 + self.clock_ppm * 1e-6))
-        self._stretch = self._length / len(self._symbols)
-        self._end = round(len(symbols) * self._stretch)
+        self._samples_per_symbol = self._length / len(self._symbols)
+        self._end = round(len(symbols) * self._samples_per_symbol)
         self._gains = np.array([10 ** (-loss / 20) for _, loss, _ in self.paths], complex)
         self._gains *= np.exp(2j * np.pi * rng.random(len(self.paths)))
 
@@ -57,7 +57,7 @@ class Sounding:
         return rows.ravel()[: self.gap] * np.std(self.training) / rows.std()
 
     def _pulse(self, frequency):
-        """At frequencies in cycles a symbol. At one sample a symbol, symbols are samples."""
+        """At frequencies in cycles per symbol. At one sample per symbol, symbols are samples."""
         return Pulse("rrc", self.rolloff).spectrum(frequency) if self.sps > 1 else 1.0
 
     @property
@@ -88,10 +88,10 @@ class Sounding:
     def true_taps(self, estimate, band):
         """Up to a phase; and their slope in delay. The training's `band` filters them."""
         position = estimate.sample + estimate.fraction
-        start = self.starts[np.abs(self.starts * self._stretch - position).argmin()]
+        start = self.starts[np.abs(self.starts * self._samples_per_symbol - position).argmin()]
         length = len(self.training) * self.sps
-        drift = length / 2 * (self._stretch / self.sps - 1)
-        first = position + estimate.first_delay * RATE - start * self._stretch - drift
+        drift = length / 2 * (self._samples_per_symbol / self.sps - 1)
+        first = position + estimate.first_delay * RATE - start * self._samples_per_symbol - drift
         frequency = fft.fftfreq(1 << 14)
         shape = self._pulse(frequency * self.sps) * self.sps
         if band.is_partial:
@@ -111,17 +111,19 @@ class Sounding:
         ]
 
     def error_db(self, estimates, band):
-        """The error that some of the estimates state, and the error that they have."""
-        said, made = [], []
+        """The error that some of the estimates state, and their actual error."""
+        stated, actual = [], []
         for each in estimates[:: -(-len(estimates) // 48)]:
             taps, true = each.taps[0], self.true_taps(each, band)
             for _ in range(2):  # neither a common phase nor a small common delay can be known
                 truth, slope = true = true * np.exp(1j * np.angle(np.vdot(true[0], taps)))
-                late = np.vdot(slope, taps - truth).real / np.vdot(slope, slope).real
-                true[0] += np.clip(late, -0.3, 0.3) * slope
-            said.append(each.error_db)
-            made.append(np.sum(np.abs(taps - truth) ** 2) / np.sum(np.abs(truth) ** 2))
-        return np.mean(said), np.mean(said) + decibels(np.mean(made / 10 ** (np.array(said) / 10)))
+                delay = np.vdot(slope, taps - truth).real / np.vdot(slope, slope).real
+                true[0] += np.clip(delay, -0.3, 0.3) * slope
+            stated.append(each.error_db)
+            actual.append(np.sum(np.abs(taps - truth) ** 2) / np.sum(np.abs(truth) ** 2))
+        return np.mean(stated), np.mean(stated) + decibels(
+            np.mean(actual / 10 ** (np.array(stated) / 10))
+        )
 
     def false_paths(self, report):
         """Those that are not within the resolution of a true one, wherever delay 0 is put."""

@@ -12,7 +12,7 @@ def sgn(x, delta=0):
 
 
 def delta_sums(received, training, delta, sps=1):
-    """N times eq. (4)."""
+    """N times eq. (4) of the δ-signed paper."""
     spread = np.kron(sgn(training), np.arange(sps) == 0)[: (len(training) - 1) * sps + 1]
     return (
         np.correlate(sgn(received, delta), spread, "valid")
@@ -22,7 +22,7 @@ def delta_sums(received, training, delta, sps=1):
 
 
 def design_matrix(training, taps, mean=0):
-    """A of (11)."""
+    """A of (11) in the a-BLUE paper."""
     return (
         linalg.toeplitz(np.r_[training, np.zeros(taps - 1)], np.r_[training[0], np.zeros(taps - 1)])
         + mean
@@ -30,14 +30,14 @@ def design_matrix(training, taps, mean=0):
 
 
 def data_matrix(channel, symbols):
-    """H of (14)-(20)."""
+    """H of (14)-(20) in the a-BLUE paper."""
     edge = len(channel) - 1
     whole = linalg.convolution_matrix(channel, symbols + 2 * edge, "valid")
     return np.delete(whole, np.s_[edge : edge + symbols], axis=1)
 
 
 def blue(model, windows, channels, noises):
-    """(42) with the covariance (39), for all antennas together."""
+    """(42) of the a-BLUE paper with the covariance (39), for all antennas together."""
     a = np.kron(np.eye(len(windows)), design_matrix(model.training, model.taps, model.mean))
     h = np.vstack([data_matrix(channel, model.symbols) for channel in channels])
     filtered = linalg.toeplitz(np.pad(model.noise_correlation, (0, model.window))[: model.window])
@@ -47,7 +47,7 @@ def blue(model, windows, channels, noises):
 
 
 def cyclic_correlation(x, cycle, lag, first=0):
-    """(3.8), with zeros beyond the samples."""
+    """(3.8) of Chevreuil et al., with zeros beyond the samples."""
     later = np.pad(x, abs(lag))[abs(lag) + lag :][: len(x)]
     return np.mean(later * x.conj() * np.exp(-2j * np.pi * cycle * (first + np.arange(len(x)))))
 
@@ -69,7 +69,7 @@ def inverse_haar_words(coefficients, bits, saturate):
 
 
 def likeliest_sequence(matched, known, correlation):
-    """By trying every one. Symbols before the first are free too."""
+    """MLSE with Ungerboeck's metric, by exhaustive search. Symbols before the first are free."""
     memory = len(correlation)
     choices = [[value] if value else [-1, 1] for value in [0] * memory + list(known)]
     tried = np.array(list(itertools.product(*choices)))
@@ -84,7 +84,7 @@ def circular_least_squares(period, training, precursors, taps):
 
 
 def window(samples, start, length, phase, carrier, dc, dc_frequency, fold):
-    """With the DC and the carrier out; if folded, two periods under a triangle."""
+    """With the DC and the carrier out; if folded, two periods under a triangular window."""
     n = start + np.arange(length * (1 + fold))
     inside = (n >= 0) & (n < len(samples))
     cut = (samples[n % len(samples)] - dc * np.exp(2j * np.pi * dc_frequency * n)) * inside
@@ -94,7 +94,7 @@ def window(samples, start, length, phase, carrier, dc, dc_frequency, fold):
 
 
 def evidence(window, training):
-    """The second look's exponent D K(x), for a training of independent symbols."""
+    """The CFAR verifier's Chernoff exponent D K(x), for a training of independent symbols."""
     correlation = np.vdot(training, window)
     terms = training.conj() * (window - correlation / np.vdot(training, training) * training)
     along = np.sum((terms * np.exp(-1j * np.angle(correlation))).real ** 2)

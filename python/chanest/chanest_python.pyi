@@ -1,6 +1,6 @@
 """Types of the C++ kernels and blocks. A test holds this file and bindings/ together.
 
-Samples for several antennas are one row an antenna. `push` takes the next samples, `flush` ends a
+Samples for several antennas are one row per antenna. `push` takes the next samples, `flush` ends a
 run of them, and `take` returns the results so far.
 """
 

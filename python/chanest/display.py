@@ -111,7 +111,7 @@ class cir_display(gr.hier_block2):
 
     Args:
         range_db: shown below the recent peak; down to the noise if None or 0.
-        history: rows to keep, at up to 25 a second.
+        history: rows to keep, at up to 25 per second.
     """
 
     def __init__(self, title: str = "", range_db: float | None = None, history: int = 200) -> None:

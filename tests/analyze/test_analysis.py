@@ -11,7 +11,7 @@ from signals import decibels, noise
 from soundings import RATE, Sounding, measure
 
 PN = chanest.m_sequence(255)
-PERIOD = 1e-3
+PERIOD_S = 1e-3
 
 
 def estimates_of(rng, gains, delays, variance=1e-6, pulse="rc:0.35", taps=200):
@@ -20,7 +20,7 @@ def estimates_of(rng, gains, delays, variance=1e-6, pulse="rc:0.35", taps=200):
     estimates = []
     for index, row in enumerate(gains @ shapes):
         each = chanest.Cir(
-            row + noise(rng, taps, variance), -10e-6, 0.5e-6, index, sample_rate=1 / PERIOD
+            row + noise(rng, taps, variance), -10e-6, 0.5e-6, index, sample_rate=1 / PERIOD_S
         )
         each.variance, each.pulse = np.full(taps, variance), pulse
         each.bandwidth, each.band_centre = 1e6, 0
@@ -47,16 +47,18 @@ def test_every_path_its_doppler_and_the_spread(seed):
     rng = np.random.default_rng(seed)
     delays = np.cumsum(rng.uniform(5, 18, 4))
     losses, dopplers = np.r_[0, rng.uniform(0, 40, 3)], rng.uniform(-400, 400, 4)
-    gains = 10 ** (-losses / 20) * np.exp(2j * np.pi * np.outer(np.arange(100) * PERIOD, dopplers))
+    gains = 10 ** (-losses / 20) * np.exp(
+        2j * np.pi * np.outer(np.arange(100) * PERIOD_S, dopplers)
+    )
     report = chanest.analyze_channel(estimates_of(rng, gains, delays))
-    ours = columns(report, "delay_us", "power_db", "doppler_hz")
-    assert (np.abs(ours - [delays, -losses, dopplers]) < [[0.03], [0.4], [0.5]]).all()
+    measured = columns(report, "delay_us", "power_db", "doppler_hz")
+    assert (np.abs(measured - [delays, -losses, dopplers]) < [[0.03], [0.4], [0.5]]).all()
     spread = np.sqrt(np.cov(delays, aweights=10 ** (-losses / 10), ddof=0))
     assert report.delay_spread_us == pytest.approx(spread, rel=0.03)
 
 
 @pytest.mark.parametrize(("pulse", "expected"), [("rc:0.35", [0, 0.5]), ("", [0.2])])
-def test_half_a_cell_is_parted_only_if_the_pulse_is_known(rng, pulse, expected):
+def test_half_a_cell_is_resolved_only_if_the_pulse_is_known(rng, pulse, expected):
     report = chanest.analyze_channel(
         estimates_of(rng, np.tile([1, 0.8j], (30, 1)), [0, 0.5], pulse=pulse)
     )
@@ -69,7 +71,7 @@ def test_noise_alone_lists_nothing(rng):
     assert np.isnan(report.delay_spread_us)
 
 
-def test_a_path_in_one_estimate_alone_is_none(rng):
+def test_a_path_in_one_estimate_alone_is_rejected(rng):
     gains = np.tile([1.0, 0], (10, 1))
     gains[7, 1] = 0.1
     assert len(chanest.analyze_channel(estimates_of(rng, gains, [0, 30])).paths) == 1
@@ -77,24 +79,21 @@ def test_a_path_in_one_estimate_alone_is_none(rng):
 
 @pytest.mark.parametrize("pulse", ["rc:0.35", ""])
 def test_a_dense_channel_is_a_profile_with_its_coherence(rng, pulse):
-    delays, widest_hz = np.arange(0, 60, 0.25), 40
-    shifts = widest_hz * np.cos(rng.uniform(0, np.pi, (len(delays), 8)))  # Clarke's model
-    phases = np.arange(300)[:, None, None] * PERIOD * shifts + rng.random(shifts.shape)
+    delays, max_doppler_hz = np.arange(0, 60, 0.25), 40
+    shifts = max_doppler_hz * np.cos(rng.uniform(0, np.pi, (len(delays), 8)))  # Clarke's model
+    phases = np.arange(300)[:, None, None] * PERIOD_S * shifts + rng.random(shifts.shape)
     gains = np.exp(2j * np.pi * phases).sum(axis=2) * np.exp(-delays / 12)
     report = chanest.analyze_channel(estimates_of(rng, gains, delays, pulse=pulse))
     assert report.dense and report.paths == [] and "dense" in report.warnings[-1]
     assert report.delay_spread_us == pytest.approx(6, rel=0.1)
     assert report.coherence_bandwidth_hz == pytest.approx(np.sqrt(3) / (2 * np.pi * 6e-6), rel=0.2)
-    assert report.coherence_time_s == pytest.approx(1.52 / (2 * np.pi * widest_hz), rel=0.2)
+    assert report.coherence_time_s == pytest.approx(1.52 / (2 * np.pi * max_doppler_hz), rel=0.2)
 
 
 def test_range_limits_the_list(rng):
     estimates = estimates_of(rng, np.tile([1, 0.1, 0.01], (9, 1)), [0, 20, 40])
-    assert [len(chanest.analyze_channel(estimates, each).paths) for each in (None, 30, 10)] == [
-        3,
-        2,
-        1,
-    ]
+    counts = [len(chanest.analyze_channel(estimates, each).paths) for each in (None, 30, 10)]
+    assert counts == [3, 2, 1]
 
 
 def test_a_running_summary_stays_small_and_evenly_spaced():

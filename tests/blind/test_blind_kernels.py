@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest.analyze.pulse_fit import fit_pulse
-from gnuradio.chanest.blind.eye import Decided
-from gnuradio.chanest.blind.stretches import steady_stretches
+from gnuradio.chanest.blind.change_points import steady_intervals
+from gnuradio.chanest.blind.slicer import Decided
 from gnuradio.chanest.chanest_python import SampleReader
 from gnuradio.chanest.equalize.super_exponential import super_exponential
 from gnuradio.chanest.estimate.long_training import Correlations, taper
@@ -50,10 +50,10 @@ def test_the_loop_follows_its_equations(rng, kind, wn, within):
 
 
 @pytest.mark.parametrize(("kind", "variance"), [(QAM16, 0.05), (QAM64, 0.012), (OQPSK, 0.3)])
-def test_wrong_decisions_do_not_flatter_the_error(rng, kind, variance):
+def test_wrong_decisions_do_not_bias_the_variance(rng, kind, variance):
     sent = rng.choice(kind.points, 50_000)
     decided = Decided.of(sent + noise(rng, len(sent), variance * (1 + kind.is_staggered)), kind)
-    assert decided.measured < 0.95 * variance
+    assert decided.mse < 0.95 * variance
     assert decided.variance == pytest.approx(variance, rel=0.04)
     wrong = np.mean(np.abs(decided.decisions - sent) > 0.01)
     assert decided.error_rate == pytest.approx(wrong, rel=0.2)
@@ -69,11 +69,11 @@ def test_the_reader_gives_a_tone_at_any_time():
 
 @settings(max_examples=10)
 @given(st.integers(16, 1500), st.integers(1, 300))
-def test_correlations_are_those_of_the_tapered_rows(length, reach):
+def test_correlations_are_those_of_the_tapered_rows(length, max_lag):
     rows = noise(np.random.default_rng(length), 3 * length).reshape(3, -1)
-    values, tapered = Correlations.of(rows, reach).values, rows * taper(length)
+    values, tapered = Correlations.of(rows, max_lag).values, rows * taper(length)
     for a, b in np.ndindex(3, 3):
-        plain = np.correlate(np.pad(tapered[a], reach), tapered[b], "valid")
+        plain = np.correlate(np.pad(tapered[a], max_lag), tapered[b], "valid")
         np.testing.assert_allclose(values[a, b], plain, atol=1e-5 * length)
 
 
@@ -81,10 +81,10 @@ def test_a_long_training_gives_what_the_ls_estimator_gives(rng):
     sent, taps = rng.choice(QAM16.points, 6000), noise(rng, 8)
     received = np.convolve(sent, taps) + noise(rng, 6007, 0.01)
     correlations = Correlations.of(np.array([received[2:6002], sent]), 32)
-    (ours,), spread = correlations.channel(np.arange(-2, 6))
+    (ours,), noise_gain = correlations.channel(np.arange(-2, 6))
     stored = chanest.estimate_channel(received, sent, 2, 5, "ls")
     assert error_ratio(ours, stored) < 0.3 * error_ratio(stored, taps)
-    assert np.sum(np.abs(ours - taps) ** 2) == pytest.approx(0.01 * spread.sum(), rel=0.7)
+    assert np.sum(np.abs(ours - taps) ** 2) == pytest.approx(0.01 * noise_gain.sum(), rel=0.7)
     assert correlations.residual(np.arange(-2, 6), ours[None]) == pytest.approx(0.01, rel=0.1)
 
 
@@ -106,9 +106,10 @@ def test_the_super_exponential_method_leaves_one_tap(rng, kind):
     channel = np.array([0.3j, 1, -0.5, 0.2])
     received = np.convolve(rng.choice(kind.points, 20_000), channel).astype("F")
     (taps,) = super_exponential(received[None], received, [4, 16])
-    whole = np.abs(np.convolve(taps, channel)) ** 2
+    combined = np.abs(np.convolve(taps, channel)) ** 2
     assert (
-        whole.sum() == pytest.approx(1, abs=0.03) and decibels(1 - whole.max() / whole.sum()) < -24
+        combined.sum() == pytest.approx(1, abs=0.03)
+        and decibels(1 - combined.max() / combined.sum()) < -24
     )
 
 
@@ -122,7 +123,7 @@ def test_the_pulse_is_found_beside_an_echo(rolloff, delay, kind):
     assert found.pulse.kind == kind and found.rolloff == pytest.approx(rolloff, abs=0.01)
 
 
-def test_stretches_end_where_the_power_steps(rng):
+def test_steady_intervals_end_where_the_power_steps(rng):
     levels = np.repeat([0.01, 1, 0.01, 1, 2.5], [2000, 1000, 40, 6000, 8000])
-    starts = [each.start for each in steady_stretches(noise(rng, len(levels)) * np.sqrt(levels))]
+    starts = [each.start for each in steady_intervals(noise(rng, len(levels)) * np.sqrt(levels))]
     np.testing.assert_allclose(starts, [0, 1000, 1500, 1520, 4520], atol=16)

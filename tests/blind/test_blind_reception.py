@@ -92,7 +92,7 @@ def test_dc_a_tone_and_a_neighbour_leave_the_paths():
     assert received(samples, offset=2e5)[2]["carrier_hz"] == pytest.approx(2e5, abs=2)
 
 
-def test_paths_too_close_to_part_make_no_others():
+def test_paths_too_close_to_resolve_make_no_others():
     link = Link("bpsk", ((0, 1), (0.22, 0.3j)), 25, 50_000)
     assert not link.false_paths(chanest.analyze_channel(received(link.samples())[1]))
 
@@ -198,15 +198,17 @@ def test_the_block_and_the_command_give_the_same(tmp_path):
     )
 
 
-def test_a_guess_keeps_the_keys_and_leaves_them_empty(rng, tmp_path):
+def test_no_lock_keeps_the_keys_and_leaves_them_empty(rng, tmp_path):
     summaries = []
     for sent in None, noise(rng, 8000):
         Link(count=8000, symbols=sent).samples().tofile(tmp_path / "in.cf32")
         summaries.append(flow.summary("blind", tmp_path / "in.cf32", "--rate", "1M"))
-    known, guess = summaries
-    assert known.keys() <= guess.keys() and not guess["identifiable"] and guess["warnings"]
+    locked, unlocked = summaries
+    assert (
+        locked.keys() <= unlocked.keys() and not unlocked["identifiable"] and unlocked["warnings"]
+    )
     assert not any(
-        guess[key] for key in ("paths", "snr_db", "evm_db", "modulation", "delay_spread_us")
+        unlocked[key] for key in ("paths", "snr_db", "evm_db", "modulation", "delay_spread_us")
     )
 
 

@@ -170,7 +170,7 @@ def test_sound_at_an_odd_rate_with_a_carrier_offset(rng, tmp_path, name):
 
 
 def blind_from_passband_wav(rng, path, pulse):
-    """QPSK at 2411 baud through a pulse of three samples a symbol, on a carrier of 9 kHz."""
+    """QPSK at 2411 baud through a pulse of three samples per symbol, on a carrier of 9 kHz."""
     sent = np.convolve(np.kron(1j ** rng.integers(0, 4, 40_000), [1, 0, 0]), pulse)
     received = shift(Resampler(3 * 2411 / 48000).process(sent), 9000 / 48000).real
     wavfile.write(path, 48000, (received + 0.05 * rng.standard_normal(len(received))).astype("f"))

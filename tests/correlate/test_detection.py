@@ -1,3 +1,5 @@
+"""The training detector: its estimates, its false-alarm rate and its blocks."""
+
 import flow
 import numpy as np
 import pytest
@@ -53,9 +55,9 @@ def test_false_alarm_rate_in_band_limited_noise(rng, training, sps):
     assert 1 / 3 < _alarm_ratio(narrow, training, sps=sps) < 3
 
 
-@pytest.mark.parametrize("turns_a_sample", [0, 1e-5])
-def test_false_alarm_rate_on_bpsk_data(rng, turns_a_sample):
-    phase = np.exp(2j * np.pi * (0.125 + turns_a_sample * np.arange(2_000_000)))
+@pytest.mark.parametrize("cycles_per_sample", [0, 1e-5])
+def test_false_alarm_rate_on_bpsk_data(rng, cycles_per_sample):
+    phase = np.exp(2j * np.pi * (0.125 + cycles_per_sample * np.arange(2_000_000)))
     assert 1 / 3 < _alarm_ratio(rng.choice([-1, 1], len(phase)) * phase) < 3
 
 

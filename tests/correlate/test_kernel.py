@@ -1,3 +1,5 @@
+"""The δ-signed correlator against eq. (4), on every instruction set."""
+
 import numpy as np
 import pytest
 import twins

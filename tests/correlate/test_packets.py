@@ -81,18 +81,18 @@ def test_each_burst_has_its_own_carrier_and_phase(every_target, rng, buffer):
     assert not tags(chanest.delta_corr_est(template, 2), samples, "freq_est")
 
 
-def test_the_second_look_agrees_with_its_twin(rng):
-    """Words at the threshold, too near each other for the samples before them to count."""
+def test_the_cfar_verifier_agrees_with_its_twin(rng):
+    """Words at the threshold, too near each other for the cell-averaging test to apply."""
     word = chanest.m_sequence(63)
     gains = np.repeat(rng.uniform(0.5, 1.5, 300), 200)
     samples = gains * np.tile(np.pad(word, (0, 137)), 300) + noise(rng, 60_000)
     samples = samples * np.tile(np.r_[np.ones(200), 9 * np.ones(200)], 150)
-    evidence = np.array(
+    exponents = np.array(
         [twins.evidence(samples[at : at + 63], word) for at in range(0, 60_000, 200)]
     )
     found = {each.sample for each in chanest.find_training(samples, word, false_alarm=1e-9)}
     passed = np.isin(np.arange(0, 60_000, 200), list(found))
-    np.testing.assert_array_equal(passed, evidence > -np.log(1e-9))
+    np.testing.assert_array_equal(passed, exponents > -np.log(1e-9))
     assert 50 < len(found) == passed.sum() < 250
 
 

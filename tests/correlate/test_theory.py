@@ -1,3 +1,5 @@
+"""The δ-signed paper's means and theorems, and the uses of its Section VII."""
+
 import numpy as np
 import pytest
 from gnuradio import chanest

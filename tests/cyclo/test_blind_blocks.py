@@ -1,3 +1,5 @@
+"""The transmit and receive blocks of second-order identification, in flowgraphs."""
+
 import flow
 import numpy as np
 import pmt

@@ -1,16 +1,18 @@
+"""Second-order identification against the claims and the tables of Chevreuil et al."""
+
 import numpy as np
 import pytest
 from gnuradio import chanest
 from gnuradio.chanest import FractionalSampling, Modulation, Repetition
 from gnuradio.chanest.chanest_python import Resampler
 from gnuradio.chanest.cyclo.identify import Identifier
-from gnuradio.chanest.cyclo.problem import Guess, exact_correlations
+from gnuradio.chanest.cyclo.model import Model, exact_correlations
 from gnuradio.chanest.cyclo.statistics import Statistics
 from gnuradio.chanest.simulate.blind_paper import FRACTIONAL_CHANNEL, MODULATION_CHANNELS
 from signals import blind_signal, decibels, noise
 
 SCHEMES = [FractionalSampling(3), Repetition(8), Modulation()]
-THIRD = np.exp(2j * np.pi / 3)
+THIRD_OF_A_CYCLE = np.exp(2j * np.pi / 3)
 
 
 def error_db(
@@ -27,7 +29,7 @@ def error_db(
 def from_exact_statistics(channel, scheme, method="refined", degree=None):
     identifier = Identifier(degree or len(channel) - 1, scheme, method)
     values = exact_correlations(
-        scheme, Guess(channel, 2, np.zeros(0)), identifier.max_lag, np.r_[0, scheme.cycles]
+        scheme, Model(channel, 2, np.zeros(0)), identifier.max_lag, np.r_[0, scheme.cycles]
     )
     values[0, identifier.max_lag] += 0.1  # white noise
     return identifier.solve(
@@ -83,13 +85,13 @@ def test_table_4_cycles_and_their_control():
         assert np.gcd(high - low, length) == 1
 
 
-@pytest.mark.parametrize(("scheme", "samples_a_symbol"), list(zip(SCHEMES, [3, 2, 1])))
-def test_table_4_degree_for_a_given_support(scheme, samples_a_symbol):
-    assert len(scheme.transmit(np.ones(80))) == 80 * samples_a_symbol
+@pytest.mark.parametrize(("scheme", "sps"), list(zip(SCHEMES, [3, 2, 1])))
+def test_table_4_degree_for_a_given_support(scheme, sps):
+    assert len(scheme.transmit(np.ones(80))) == 80 * sps
 
 
 def test_table_4_condition_binds_fractional_sampling_only(rng):
-    channel = np.poly([0.7, 0.7 * THIRD, -0.4, 0.3j])
+    channel = np.poly([0.7, 0.7 * THIRD_OF_A_CYCLE, -0.4, 0.3j])
     assert [from_exact_statistics(channel, scheme).identifiable for scheme in SCHEMES] == [
         False,
         True,

@@ -1,3 +1,5 @@
+"""The measured cyclic correlations (3.8) against plain NumPy, and against the model (3.9)."""
+
 from fractions import Fraction
 
 import flow
@@ -6,7 +8,7 @@ import pmt
 import pytest
 import twins
 from gnuradio import chanest
-from gnuradio.chanest.cyclo.problem import Guess, exact_correlations
+from gnuradio.chanest.cyclo.model import Model, exact_correlations
 from hypothesis import given
 from hypothesis import strategies as st
 from signals import noise
@@ -27,9 +29,9 @@ def test_equals_equation_3_8(every_target, seed, count, max_lag, cycle):
 @pytest.mark.parametrize("first", [10**10, 10**15 + 7])
 def test_phase_is_exact_far_from_the_start(rng, first):
     samples, cycle = noise(rng, 3000), 51 / 360
-    turned = np.exp(-2j * np.pi * float(Fraction(cycle) * first % 1))
+    rotation = np.exp(-2j * np.pi * float(Fraction(cycle) * first % 1))
     far, near = (chanest.cyclic_correlation(samples, cycle, 2, start) for start in (first, 0))
-    np.testing.assert_allclose(far, near * turned, atol=1e-7)
+    np.testing.assert_allclose(far, near * rotation, atol=1e-7)
 
 
 @pytest.mark.parametrize("averaging", [1, 0.25])
@@ -59,5 +61,5 @@ def test_model_predicts_the_measured_correlations(rng, scheme):
     channel, shaping = noise(rng, 4, 0.25), np.array([0.8, 0.6j])
     sent = scheme.transmit(np.convolve(1j ** rng.integers(0, 4, 400_000), shaping))
     measured = chanest.cyclic_correlation(np.convolve(sent, channel)[3:], scheme.cycles, 12)
-    guess = Guess(channel, -3, np.array([shaping[1] * shaping[0]]))
-    np.testing.assert_allclose(measured, exact_correlations(scheme, guess, 12), atol=0.012)
+    model = Model(channel, -3, np.array([shaping[1] * shaping[0]]))
+    np.testing.assert_allclose(measured, exact_correlations(scheme, model, 12), atol=0.012)

@@ -1,3 +1,5 @@
+"""MMSE designs against theory, their blocks, and the Viterbi equaliser against a full search."""
+
 import flow
 import numpy as np
 import pmt
@@ -18,15 +20,17 @@ CHANNEL = np.array([[0.3, 1, 0, 0.8j, 0, -0.4], [0.5j, 0.2, 0.9, 0, 0.1, 0]])
 )
 def test_design_reaches_the_sinr_that_it_states(rng, antennas, feedback, sps, active):
     channel, symbols = CHANNEL[:antennas], 1j ** rng.integers(0, 4, 40000)
-    made = chanest.design_equalizer(channel, 24, feedback, snr_db=15, sps=sps, active_taps=active)
+    design = chanest.design_equalizer(channel, 24, feedback, snr_db=15, sps=sps, active_taps=active)
     clean = np.array([np.convolve(np.kron(symbols, np.arange(sps) == 0), row) for row in channel])
     received = clean + noise(rng, clean.size, np.mean(np.abs(clean) ** 2) / 10**1.5).reshape(
         clean.shape
     )
-    out = sum(map(np.convolve, received, made.forward))[::sps][made.delay :][:40000]
-    out -= np.convolve(symbols, np.r_[0, made.feedback])[:40000]
-    assert -decibels(error_ratio(out, symbols)) == pytest.approx(made.sinr_db, abs=0.15)
-    assert max(np.count_nonzero(made.forward), np.count_nonzero(made.feedback)) <= (active or 48)
+    out = sum(map(np.convolve, received, design.forward))[::sps][design.delay :][:40000]
+    out -= np.convolve(symbols, np.r_[0, design.feedback])[:40000]
+    assert -decibels(error_ratio(out, symbols)) == pytest.approx(design.sinr_db, abs=0.15)
+    assert max(np.count_nonzero(design.forward), np.count_nonzero(design.feedback)) <= (
+        active or 48
+    )
 
 
 def test_long_equalisers_reach_the_textbook_limits():

@@ -27,19 +27,13 @@ def cases(draw):
 
 
 def _estimate(model, windows, method, **options):
-    known = (
-        model.training,
-        model.precursors,
-        model.postcursors,
-        method,
-        model.pulse,
-        model.symbol_energy,
-    )
+    span = model.precursors, model.postcursors
+    known = model.training, *span, method, model.pulse, model.symbol_energy
     return chanest.estimate_channel(windows, *known, 17, mean=model.mean, **options)
 
 
 @given(cases())
-def test_stored_estimators_match_their_twins(case):
+def test_stored_estimators_match_the_numpy_reference(case):
     model, windows, _ = case
     a = twins.design_matrix(model.training, model.taps, model.mean)
     assumed = [model.assumed_channel], [model.assumed_noise(17)]
@@ -55,7 +49,7 @@ def test_stored_estimators_match_their_twins(case):
 
 
 @given(cases())
-def test_blue_iteration_matches_its_twin(case):
+def test_blue_iteration_matches_the_numpy_reference(case):
     model, windows, rng = case
     channels = noise(rng, len(windows) * model.taps).reshape(len(windows), -1).astype(complex)
     channels *= rng.random(channels.shape) < 0.7  # as thresholding leaves them
@@ -83,7 +77,7 @@ def test_table_1_channel_at_28_db(rng, method, limit_db):
 
 @pytest.mark.parametrize("method", ["ls", "ablue", "blue"])
 @pytest.mark.parametrize("snr_db", [5, 30])
-def test_snr_and_expected_error_are_true(rng, method, snr_db):
+def test_snr_and_expected_error_are_accurate(rng, method, snr_db):
     training, taps, errors, estimates = chanest.m_sequence(127), noise(rng, 12, 1 / 12), [], []
     for _ in range(40):
         clean = np.convolve(framed(rng, training, 1, 11)[0], taps, "valid")
@@ -98,15 +92,15 @@ def test_snr_and_expected_error_are_true(rng, method, snr_db):
 
 @pytest.mark.parametrize("method", ["ls", "ablue", "blue"])
 @pytest.mark.parametrize("snr_db", [-8, 35])
-def test_they_are_true_where_data_looks_like_the_training(rng, method, snr_db):
+def test_snr_and_expected_error_hold_where_data_looks_like_the_training(rng, method, snr_db):
     training, taps, estimates = chanest.zadoff_chu(251), np.zeros(60, complex), []
     taps[[15, 19, 44]] = 0.96, 0.28j, 0.03
     for _ in range(40):
         clean = np.convolve(np.r_[noise(rng, 59), training, noise(rng, 59)], taps, "valid")
         received = clean + noise(rng, len(clean), 10 ** (-snr_db / 10))
         estimates.append(chanest.estimate_cir(received, training, 15, 44, method))
-    made = decibels(np.mean([error_ratio(each.taps[0], taps) for each in estimates]))
-    assert np.median([each.error_db for each in estimates]) == pytest.approx(made, abs=2.5)
+    measured = decibels(np.mean([error_ratio(each.taps[0], taps) for each in estimates]))
+    assert np.median([each.error_db for each in estimates]) == pytest.approx(measured, abs=2.5)
     assert np.median([each.snr_db for each in estimates]) == pytest.approx(snr_db, abs=1.5)
 
 
@@ -129,9 +123,8 @@ def test_the_longest_training(rng):
 def test_block_equals_the_function(rng, method):
     training = chanest.m_sequence(63)
     stream, starts = framed(rng, training, 3)
-    received = chanest.multipath(stream, 1e6, [(0, 0), (3, 4, 0, 0, 20)], antennas=2) + noise(
-        rng, len(stream), 0.01
-    )
+    received = chanest.multipath(stream, 1e6, [(0, 0), (3, 4, 0, 0, 20)], antennas=2)
+    received = received + noise(rng, len(stream), 0.01)
     block = chanest.channel_estimator(
         training, 2, 6, method, sample_rate=1e6, antennas=2, tag="here"
     )
@@ -142,16 +135,12 @@ def test_block_equals_the_function(rng, method):
             received[:, start - 2 : start + 69], training, 2, 6, method
         )
         np.testing.assert_allclose(each.taps, expected, atol=1e-6)
-        assert (each.sample, each.method, each.first_delay, each.spacing) == (
-            start,
-            method,
-            -2e-6,
-            1e-6,
-        )
+        assert (each.sample, each.method) == (start, method)
+        assert (each.first_delay, each.spacing) == (-2e-6, 1e-6)
         assert each.time == (100, pytest.approx(0.5 + start * 1e-6))
 
 
-def test_behind_the_correlator_at_two_samples_a_symbol(rng):
+def test_behind_the_correlator_at_two_samples_per_symbol(rng):
     training = chanest.m_sequence(255)
     taps = np.array([0.3, 1, 0.4, 0, 0, 0.5j, 0.2j])
     received = np.convolve(np.kron(framed(rng, training, 2)[0], [1, 0]), taps)
@@ -165,10 +154,8 @@ def test_behind_the_correlator_at_two_samples_a_symbol(rng):
         ports=["cir"],
         tags=tags,
     ).estimates
-    assert [error_ratio(each.taps[0], np.pad(taps, (1, 4))) < 1e-4 for each in found] == [
-        True,
-        True,
-    ]
+    assert len(found) == 2
+    assert all(error_ratio(each.taps[0], np.pad(taps, (1, 4))) < 1e-4 for each in found)
 
 
 def test_block_picks_the_field_that_was_sent(rng):

@@ -29,7 +29,7 @@ def test_zadoff_chu_is_perfect(name):
 
 
 @pytest.mark.parametrize("code", range(8))
-def test_gsm_trainings_have_their_clear_zone(code):
+def test_gsm_trainings_have_a_zero_correlation_zone(code):
     training = chanest.preset(f"gsm{code}").training
     assert np.correlate(training, training[5:21]).tolist() == [0] * 5 + [16] + [0] * 5
 

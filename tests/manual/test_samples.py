@@ -148,7 +148,7 @@ def test_python(sample, folder):
         assert np.allclose(printed, [float(each) for each in promised.split(" and ")], atol=1e-9)
 
 
-def test_links_and_file_names_lead_somewhere():
+def test_links_lead_somewhere():
     for page in manual.PAGES:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
@@ -157,3 +157,11 @@ def test_links_and_file_names_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
                 assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+
+
+def test_the_architecture_names_files_that_exist():
+    folders = [flow.ROOT / each for each in ("lib", "python/chanest", "include/gnuradio/chanest")]
+    text = (flow.ROOT / "docs/architecture.md").read_text()
+    names = re.findall(r"\w+/[\w/]+\.(?:py|cc|h)\b", text)
+    assert names
+    assert [name for name in names if not any((each / name).exists() for each in folders)] == []

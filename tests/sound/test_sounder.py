@@ -24,9 +24,9 @@ def assert_two_paths(report, us=0.1, db=0.5):
 def test_random_soundings_are_reported_honestly(seed):
     _, sounding, options = random_sounding(seed)
     sounder, estimates, report = measure(sounding, **options)
-    said, made = sounding.error_db(estimates, sounder.plan.band)
+    stated, actual = sounding.error_db(estimates, sounder.plan.band)
     assert sounding.false_paths(report) == 0
-    assert abs(said - made) <= 3 or report.warnings or sounder.status()["warnings"]
+    assert abs(stated - actual) <= 3 or report.warnings or sounder.status()["warnings"]
 
 
 @pytest.mark.parametrize("between", ["nothing", "silence", "data", "pauses"])
@@ -52,8 +52,8 @@ def test_snr_is_true_for_every_method(method, snr_db):
     assert report.snr_db == pytest.approx(snr_db, abs=1)
     assert sounding.false_paths(report) == 0
     if method != "delta":  # whose taps have no scale
-        said, made = sounding.error_db(estimates, sounder.plan.band)
-        assert said == pytest.approx(made, abs=2)
+        stated, actual = sounding.error_db(estimates, sounder.plan.band)
+        assert stated == pytest.approx(actual, abs=2)
 
 
 def test_under_the_noise_periods_are_added():
@@ -68,8 +68,8 @@ def test_under_the_noise_periods_are_added():
 def test_averaging_lowers_the_error_as_it_says():
     sounding = Sounding(PN, TWO, 10, count=130, sps=2, carrier_hz=300, clock_ppm=30)
     sounder, estimates, report = measure(sounding, average=16)
-    said, made = sounding.error_db(estimates, sounder.plan.band)
-    assert len(estimates) == 8 and said == pytest.approx(made, abs=1)
+    stated, actual = sounding.error_db(estimates, sounder.plan.band)
+    assert len(estimates) == 8 and stated == pytest.approx(actual, abs=1)
     assert report.error_db == pytest.approx(
         measure(sounding)[2].error_db - decibels(16 / 1.5), abs=0.7
     )
@@ -125,7 +125,7 @@ def test_the_span_grows_to_hold_an_echo_unless_it_was_given():
 
 def test_tails_beyond_the_span_cost_a_warning():
     sounder = measure(Sounding(PN, [(0.5, 0, 0)], 45, "silence", 300))[0]
-    assert "2 samples a symbol" in sounder.status()["warnings"][0]
+    assert "2 samples per symbol" in sounder.status()["warnings"][0]
 
 
 def test_two_antennas_keep_their_phase_difference():
@@ -162,12 +162,12 @@ def test_memory_does_not_grow():
     [
         ({"sps": 0}, "sps must be"),
         ({"pulse": "gauss"}, "pulse must be"),
-        ({"pulse": "rrc:0.35"}, "needs at least 1.35 samples a symbol"),
+        ({"pulse": "rrc:0.35"}, "needs at least 1.35 samples per symbol"),
         ({"average": 0}, "average must be"),
         ({"frame": 100}, "frame must be"),
         ({"postcursors": 300}, "too short"),
         ({"offset": 6e5}, "offset must be"),
-        ({"symbol_rate": 2e6}, "samples a symbol"),
+        ({"symbol_rate": 2e6}, "samples per symbol"),
     ],
 )
 def test_wrong_options_are_named(options, words):

@@ -32,16 +32,19 @@ def through_the_blocks(samples, name, rate, false_alarm, tags=(), **options):
     return *found, estimator
 
 
-def check(rough, fine, paths, within_us):
+def check(correlated, estimated, paths, within_us):
     listed = np.array(
-        [(each.delay_us, -each.power_db) for each in chanest.analyze_channel(fine).paths]
+        [(each.delay_us, -each.power_db) for each in chanest.analyze_channel(estimated).paths]
     )
     np.testing.assert_allclose(listed[:, 0], np.transpose(paths)[0], atol=within_us)
     np.testing.assert_allclose(listed[:, 1], np.transpose(paths)[1], atol=1)
-    power, delays = np.mean([np.abs(each.taps[0]) ** 2 for each in rough], axis=0), rough[0].delays
+    power, delays = (
+        np.mean([np.abs(each.taps[0]) ** 2 for each in correlated], axis=0),
+        correlated[0].delays,
+    )
     far = delays > paths[-1][0] / 2e6
     assert delays[far][power[far].argmax()] * 1e6 == pytest.approx(
-        paths[-1][0], abs=1.1e6 * rough[0].spacing
+        paths[-1][0], abs=1.1e6 * correlated[0].spacing
     )
 
 
@@ -51,12 +54,12 @@ def test_atsc(rate, offset):
     samples = atsc.receive(
         sent, paths, 25, sample_rate=rate, carrier_hz=offset + 31e3, clock_ppm=-48
     )[0]
-    rough, fine, _ = through_the_blocks(
+    correlated, estimated, _ = through_the_blocks(
         np.pad(samples, 999) + 0.2, "atsc", rate, 1e-12, offset=offset
     )
-    assert len(rough) == len(fine) == 8
-    assert np.median([each.snr_db for each in fine]) == pytest.approx(25, abs=2)
-    check(rough, fine, paths, 0.05)
+    assert len(correlated) == len(estimated) == 8
+    assert np.median([each.snr_db for each in estimated]) == pytest.approx(25, abs=2)
+    check(correlated, estimated, paths, 0.05)
 
 
 @pytest.mark.parametrize(("rate", "offset"), [(5e5, 0), (1625e3 / 6 * 4, 0), (2.4e6, 6e5)])
@@ -65,18 +68,21 @@ def test_gsm(rate, offset):
     samples = gsm.receive(
         sent, paths, 25, sample_rate=rate, carrier_hz=offset - 47e3, clock_ppm=50
     )[0]
-    rough, fine, _ = through_the_blocks(
+    correlated, estimated, _ = through_the_blocks(
         samples + 0.2, "gsm3", rate, 1e-6, offset=offset, frequency=940e6
     )
-    assert len(rough) == len(fine) == pytest.approx(271, rel=0.04)
-    check(rough, fine, paths, 0.6)
+    assert len(correlated) == len(estimated) == pytest.approx(271, rel=0.04)
+    check(correlated, estimated, paths, 0.6)
 
 
 def test_a_real_cell(captures):
     samples = np.fromfile(captures / "gsm-953.6MHz-500k.cfile", np.complex64)
-    rough, fine, _ = through_the_blocks(samples, "gsm0", 5e5, 1e-6)
-    assert 95 <= len(rough) == len(fine) <= 102
-    assert min(each.snr_db for each in fine) > 12 and len(chanest.analyze_channel(fine).paths) == 1
+    correlated, estimated, _ = through_the_blocks(samples, "gsm0", 5e5, 1e-6)
+    assert 95 <= len(correlated) == len(estimated) <= 102
+    assert (
+        min(each.snr_db for each in estimated) > 12
+        and len(chanest.analyze_channel(estimated).paths) == 1
+    )
 
 
 def test_gaps_times_and_the_rate_pass_through(capfd):
@@ -86,10 +92,10 @@ def test_gaps_times_and_the_rate_pass_through(capfd):
         flow.time_tag(0, 5),
         flow.time_tag(60_000, 9),
     ]
-    _, fine, estimator = through_the_blocks(samples, "gsm0", 1e6, 1e-6, tags)
+    _, estimated, estimator = through_the_blocks(samples, "gsm0", 1e6, 1e-6, tags)
     assert (estimator.gaps(), estimator.tagged_rate()) == (1, pytest.approx(1625e3 / 3))
     assert "rx_rate tags" not in "".join(capfd.readouterr())
-    times = np.array([sum(each.time) for each in fine])
+    times = np.array([sum(each.time) for each in estimated])
     slots = (np.where(times > 9, times - 9 + 0.06, times - 5) * 1625e3 / 6 - 61) / 156.25
     assert (times > 9).any() and np.abs(slots - np.rint(slots)).max() < 1.5 / 156.25
 

@@ -1,3 +1,5 @@
+"""The Haar transform, its datapath and its blocks, against PyWavelets and exact integers."""
+
 import itertools
 
 import flow

@@ -1,7 +1,9 @@
-"""Taking the radios' response out of a sounding, by dividing by one made through a cable.
+"""Back-to-back calibration: the radios' response is divided out by a sounding through a cable.
 
-H_channel(f) = H_air(f) / H_cable(f), within the band that the cable passes. What is left of each
-path is a raised cosine across that band, so the pulse is then known, and the taps are path gains.
+    H(f) = H_air(f) P(f) H_cable*(f) / (|H_cable(f)|² + ε)
+
+P is a raised cosine across the band that the cable passes. So the pulse is then known, and the
+taps are path gains.
 """
 
 from os import PathLike
@@ -14,41 +16,24 @@ from ..io.cir_log import read_cir_log, upgraded
 from ..signals.pulses import Pulse
 from .profile import Axis
 
-PULSE = Pulse("rc", 0.25)
-EDGE = 0.03  # of the cable's usual power: where the band ends, 15 dB down
-WIDEST = 1.3  # times the bandwidth of the cable's taps; and no more than
+PULSE = Pulse("rc", 0.25)  # P: its roll-off trades resolution against the length of its tails
+BAND_EDGE = 0.03  # of the cable's usual power: where the band ends, 15 dB down
+WIDEST_BAND = 1.3  # times the bandwidth of the cable's taps; and no more than
 MOST_OF_BAND = 0.95  # of the sampled band, whose edges alias
-MOST_RECORDS = 4096
+REGULARISATION = 1e-7  # ε, of the cable's peak power: it bounds the gain in a null
+MOST_RECORDS = 4096  # that are averaged, which bounds the memory
 WORST_ERROR_DB = -20  # of the cable's mean: with more, it would add false paths of its own
 BEST_SPUR_DB = -60  # two responses that the span has cut short divide no better than this
 
 
 class Calibration:
+    """From the CIR log of a sounding through a cable, or its records."""
+
     def __init__(self, cable: str | PathLike[str] | np.ndarray) -> None:
         self._name = "the calibration" if isinstance(cable, np.ndarray) else str(cable)
-        records = cable if isinstance(cable, np.ndarray) else read_cir_log(cable)
-        records = upgraded(np.array(records[:: max(-(-len(records) // MOST_RECORDS), 1)]))
-        records = records[
-            np.isfinite(records["taps"]).all(axis=(1, 2)) & np.isfinite(records["level_dbfs"])
-        ]
-        if len(records) == 0:
-            raise ValueError(
-                f"{self._name} holds no estimates with a level; make it with `chanest sound --cir`"
-            )
-        if np.isfinite(records["gain_db"]).any() or (records["method"] == "delta").any():
-            raise ValueError(
-                f"{self._name} was itself calibrated, or made by the method delta, so it lacks "
-                "the radios' response"
-            )
-
+        records = self._usable(cable if isinstance(cable, np.ndarray) else read_cir_log(cable))
         self._axis = Axis.of(records)
-        taps = self._axis.aligned(records).astype(complex)
-        mean = taps[0]
-        for _ in range(2):  # the phase may wander, which a cable's response does not
-            turned = np.angle(np.sum(taps * mean.conj(), axis=(1, 2)))
-            mean = np.mean(taps * np.exp(-1j * turned)[:, None, None], axis=0)
-        self._taps = mean
-        scatter = max(1 - power_of(mean).sum() / power_of(taps).sum(axis=(1, 2)).mean(), 0)
+        self._taps, scatter = _coherent_mean(self._axis.aligned(records).astype(complex))
         self._error = max(np.mean(10 ** (records["error_db"] / 10.0)), scatter) / len(records)
         if self._error > 10 ** (WORST_ERROR_DB / 10):
             raise ValueError(
@@ -64,7 +49,7 @@ class Calibration:
         if abs(spacing / self._axis.spacing - 1) > 1e-6:
             raise ValueError(
                 f"{self._name} has taps {self._axis.spacing * 1e6:.6g} us apart, and this sounding "
-                f"{spacing * 1e6:.6g} us; make both with the same rate and samples a symbol"
+                f"{spacing * 1e6:.6g} us; make both with the same rate and samples per symbol"
             )
         if antennas != len(self._taps):
             raise ValueError(
@@ -79,28 +64,47 @@ class Calibration:
         if taps not in self._filters:
             self._filters[taps] = self._design(fft.next_fast_len(2 * (taps + self._axis.taps)))
         response, centre, width = self._filters[taps]
-        records["taps"] = fft.ifft(fft.fft(records["taps"], response.shape[1]) * response)[
-            ..., :taps
-        ]
-
-        is_noisy = np.abs(self._axis.from_centre(response.shape[1])) <= noise_width / 2
-        before = records["variance"].sum(axis=1)
-        records["variance"] *= power_of(response[:, is_noisy]).mean()
+        filtered = fft.ifft(fft.fft(records["taps"], response.shape[1]) * response)
+        records["taps"] = filtered[..., :taps]
         records["gain_db"] = records["level_dbfs"] - self._level_dbfs
-        energy = 10 ** (records["gain_db"] / 10.0) * width * (1 - PULSE.rolloff / 4)
-        cable_energy = (
-            10 ** (records["gain_db"] / 10.0) * power_of(self._taps).sum() / len(self._taps)
-        )
-        fixed = np.maximum(10 ** (records["error_db"] / 10.0) - before / cable_energy, 0)
-        records["error_db"] = 10 * np.log10(
-            records["variance"].sum(axis=1) / energy + fixed + self._error * width / noise_width
-        )
+        self._propagate_error(records, response, width, noise_width)
         records["spur_db"] = np.fmax(records["spur_db"], self._spur_db)
         records["pulse"] = str(PULSE)
-        records["bandwidth"], records["band_centre"] = (
-            np.array([width, centre]) / self._axis.spacing
-        )
+        records["bandwidth"] = width / self._axis.spacing
+        records["band_centre"] = centre / self._axis.spacing
         return records
+
+    def _usable(self, records: np.ndarray) -> np.ndarray:
+        """An even choice of the finite records, if they hold the radios' response."""
+        records = upgraded(np.array(records[:: max(-(-len(records) // MOST_RECORDS), 1)]))
+        records = records[
+            np.isfinite(records["taps"]).all(axis=(1, 2)) & np.isfinite(records["level_dbfs"])
+        ]
+        if len(records) == 0:
+            raise ValueError(
+                f"{self._name} holds no estimates with a level; make it with `chanest sound --cir`"
+            )
+        if np.isfinite(records["gain_db"]).any() or (records["method"] == "delta").any():
+            raise ValueError(
+                f"{self._name} was itself calibrated, or made by the method delta, so it lacks "
+                "the radios' response"
+            )
+        return records
+
+    def _propagate_error(
+        self, records: np.ndarray, response: np.ndarray, width: float, noise_width: float
+    ) -> None:
+        """The filtered noise, the error that is not random, and the cable's own, in place."""
+        is_noisy = np.abs(self._axis.from_centre(response.shape[1])) <= noise_width / 2
+        raw_variance = records["variance"].sum(axis=1)
+        records["variance"] *= power_of(response[:, is_noisy]).mean()
+        gain = 10 ** (records["gain_db"] / 10.0)
+        raw_energy = gain * power_of(self._taps).sum() / len(self._taps)
+        energy = gain * width * (1 - PULSE.rolloff / 4)
+        bias = np.maximum(10 ** (records["error_db"] / 10.0) - raw_variance / raw_energy, 0)
+        records["error_db"] = 10 * np.log10(
+            records["variance"].sum(axis=1) / energy + bias + self._error * width / noise_width
+        )
 
     def _design(self, size: int) -> tuple[np.ndarray, float, float]:
         """Each antenna's filter; and the centre and rate of the pulse that they leave."""
@@ -108,17 +112,22 @@ class Calibration:
         cable = np.fft.fft(self._taps, size) * phasor(
             -(frequencies + axis.centre) * axis.first_delay / axis.spacing
         )
-        most = min(WIDEST * axis.width, MOST_OF_BAND)
-        power = power_of(cable).mean(axis=0) * (np.abs(frequencies) <= most / 2)
-        band = band_of_spectrum(power, EDGE)
-        band = (
-            band if band.width >= most / 2 and band.is_partial else TrainingBand(axis.centre, most)
-        )
+        cable_power, widest = power_of(cable), min(WIDEST_BAND * axis.width, MOST_OF_BAND)
+        allowed = np.abs(frequencies) <= widest / 2
+        band = band_of_spectrum(cable_power.mean(axis=0) * allowed, BAND_EDGE)
+        if not (band.width >= widest / 2 and band.is_partial):
+            band = TrainingBand(axis.centre, widest)
         width = band.width / (1 + PULSE.rolloff)
         target = PULSE.spectrum(bin_frequencies(size, band.centre) / width)
-        response = (
-            target
-            * cable.conj()
-            / (power_of(cable) + 1e-7 * power_of(cable).max(axis=1, keepdims=True))
-        )
+        epsilon = REGULARISATION * cable_power.max(axis=1, keepdims=True)
+        response = target * cable.conj() / (cable_power + epsilon)
         return response.astype(np.complex64), band.centre, width
+
+
+def _coherent_mean(taps: np.ndarray) -> tuple[np.ndarray, float]:
+    """The mean of estimates whose phase drifts, and the share of their power that it lacks."""
+    mean = taps[0]
+    for _ in range(2):  # against the first estimate, then against the less noisy mean
+        phases = np.angle(np.sum(taps * mean.conj(), axis=(1, 2)))
+        mean = np.mean(taps * np.exp(-1j * phases)[:, None, None], axis=0)
+    return mean, max(1 - power_of(mean).sum() / power_of(taps).sum(axis=(1, 2)).mean(), 0)

@@ -1,9 +1,15 @@
 """Least-squares fits of a few paths to the taps' spectra, by variable projection.
 
-Each snapshot is Y(f) = Σ a_p T(f, τ_p). The gains a_p are linear and are solved for exactly, and
-Levenberg and Marquardt's method moves the delays τ_p, which all snapshots share. T is the known
-pulse. An unknown one is taken to be flat, and its band's edges are weighted down so that the fit
-sees a path through Hann's window.
+After Golub and Pereyra (1973). Each snapshot is Y(f) = Σ a_p T(f, τ_p). The gains are linear,
+
+    a = (Tᴴ T)⁻¹ Tᴴ Y,
+
+and the Levenberg-Marquardt method moves the delays τ_p, which all snapshots share:
+
+    (Re Jᴴ J + λ diag) Δτ = Re Jᴴ (Y - T a),    J_p = a_p ∂T/∂τ_p, projected off the columns of T.
+
+T is the known pulse. An unknown one is taken to be flat, and its band's edges are weighted down so
+that the fit sees a path through Hann's window.
 """
 
 from typing import NamedTuple
@@ -12,43 +18,43 @@ import numpy as np
 from scipy import fft
 
 from ..core.spectrum import phasor, power_of
+from ..signals.pulses import Pulse
 from .profile import Axis
 
-POINTS_A_CELL = 4
+POINTS_PER_CELL = 4  # of the search grid, so that a path is within 1/8 cell of a point
+PADDING_CELLS = 16  # of zeros after the taps, so that a path's tails do not wrap round
 EDGE_TAPER = 0.1  # of the sampled band at each end, where a known pulse that reaches it aliases
+ALIASING_HALF_BAND = 0.45  # cycles per tap: a pulse that goes beyond this gets that taper
+LOADING = 1e-12  # of Tᴴ T's diagonal, so that coincident paths do not make it singular
+
 MOST_ITERATIONS = 30
+FIRST_DAMPING, RETRY_DAMPING = 1e-3, 1e-2  # λ at the start, and at least after a step that failed
+DAMPING_FACTOR = 10  # Marquardt's usual one
+DIFFERENCE_CELLS = 1e-4  # the step of the central difference for ∂T/∂τ
+CONVERGED_CELLS, CONVERGED_GAIN = 1e-6, 1e-5  # a step, or a relative fall of the residual
 
 
 class Fit(NamedTuple):
-    places: np.ndarray  # the paths' delays, in taps from the first
+    delays: np.ndarray  # in taps from the first
     gains: np.ndarray  # snapshots by paths
     residual: np.ndarray  # snapshots by bins
     inflation: np.ndarray  # of each gain's variance, by the paths close to it
 
 
 class PathModel:
+    """T(f, τ) for one delay axis. `grid` holds the delays that are searched, in taps."""
+
     def __init__(self, axis: Axis, use_pulse: bool) -> None:
         self.axis, self.pulse = axis, axis.pulse if use_pulse else None
-        self._size = fft.next_fast_len(axis.taps + int(16 * axis.cell))
+        self._size = fft.next_fast_len(axis.taps + int(PADDING_CELLS * axis.cell))
         frequencies = axis.from_centre(self._size)
-        if self.pulse:
-            half = axis.width * self.pulse.band / 2
-            edge = np.clip((0.5 - np.abs(frequencies)) / EDGE_TAPER, 0, 1)
-            weights = (np.abs(frequencies) <= half) * (
-                np.sin(np.pi / 2 * edge) ** 2 if half > 0.45 else 1
-            )
-            shape = self.pulse.spectrum(frequencies / axis.width)
-        else:
-            weights = np.cos(np.pi * frequencies / axis.width) * (
-                np.abs(frequencies) < axis.width / 2
-            )
-            shape = np.ones(self._size)
+        weights, shape = _weights_and_shape(frequencies, axis.width, self.pulse)
         self._bins = np.flatnonzero(weights > 1e-9)
         self._frequencies, self._weights = frequencies[self._bins], weights[self._bins].astype("f")
         self._shape = shape[self._bins] * self._weights  # a path of gain 1 passes its band at 1
 
         self._points = fft.next_fast_len(
-            int(max(POINTS_A_CELL * axis.width * self._size, len(self._bins) + 2))
+            int(max(POINTS_PER_CELL * axis.width * self._size, len(self._bins) + 2))
         )
         self.grid = np.arange(self._points) * self._size / self._points
         self.grid = self.grid[self.grid <= axis.taps - 1]
@@ -68,51 +74,64 @@ class PathModel:
         )
         return power_of(fft.ifft(padded, norm="forward", overwrite_x=True)[..., : len(self.grid)])
 
-    def templates(self, places: np.ndarray) -> np.ndarray:
+    def templates(self, delays: np.ndarray) -> np.ndarray:
         """Paths by bins. A known pulse is cut off by the span's ends, as in the taps."""
         axis = self.axis
         if not self.pulse:
-            return self._shape * phasor(-np.outer(places, self._frequencies + axis.centre))
-        time = np.arange(axis.taps) - places[:, None]
+            return self._shape * phasor(-np.outer(delays, self._frequencies + axis.centre))
+        time = np.arange(axis.taps) - delays[:, None]
         return self.spectra(
             axis.width * self.pulse.at(time * axis.width) * phasor(axis.centre * time)
         )
 
-    def fit(self, spectra: np.ndarray, places: np.ndarray) -> Fit:
+    def fit(self, spectra: np.ndarray, delays: np.ndarray) -> Fit:
         """With the delays as they are given."""
-        templates = self.templates(places)
+        templates = self.templates(delays)
         gram = templates @ templates.conj().T
         inverse = np.linalg.inv(
-            gram + 1e-12 * gram.diagonal().real.max(initial=1) * np.eye(len(places))
+            gram + LOADING * gram.diagonal().real.max(initial=1) * np.eye(len(delays))
         )
         gains = spectra @ (templates.conj().T @ inverse).astype(spectra.dtype)
         residual = spectra - gains @ templates.astype(spectra.dtype)
-        return Fit(places, gains, residual, inverse.diagonal().real * np.sum(self._shape**2))
+        return Fit(delays, gains, residual, inverse.diagonal().real * np.sum(self._shape**2))
 
-    def refine(self, spectra: np.ndarray, places: np.ndarray) -> Fit:
+    def refine(self, spectra: np.ndarray, delays: np.ndarray) -> Fit:
         """With the delays moved to where the residual is least."""
-        cell, damping = self.axis.cell, 1e-3
-        best = self.fit(spectra, places)
+        cell, damping = self.axis.cell, FIRST_DAMPING
+        best = self.fit(spectra, delays)
         for _ in range(MOST_ITERATIONS):
-            nudge = 1e-4 * cell
-            slopes = (self.templates(best.places + nudge) - self.templates(best.places - nudge)) / (
-                2 * nudge
-            )
-            slopes = self.fit(slopes, best.places).residual  # what the gains cannot make up for
-            curvature = ((slopes @ slopes.conj().T) * (best.gains.T @ best.gains.conj())).real
-            gradient = np.sum(best.gains.conj() * (best.residual @ slopes.conj().T), axis=0).real
-            diagonal = np.diag(curvature.diagonal() + 1e-300)
-            step = np.linalg.solve(curvature + damping * diagonal, gradient)
-            trial = self.fit(
-                spectra,
-                np.clip(
-                    best.places + np.clip(step, -cell / 2, cell / 2), -0.5, self.axis.taps - 0.5
-                ),
-            )
+            step = self._marquardt_step(best, damping)
+            moved = best.delays + np.clip(step, -cell / 2, cell / 2)
+            trial = self.fit(spectra, np.clip(moved, -0.5, self.axis.taps - 0.5))
             before, after = (power_of(each.residual).sum() for each in (best, trial))
-            best, damping = (
-                (trial, damping / 10) if after < before else (best, max(damping * 10, 1e-2))
-            )
-            if np.abs(step).max() < 1e-6 * cell or 0 <= before - after < 1e-5 * before:
+            if after < before:
+                best, damping = trial, damping / DAMPING_FACTOR
+            else:
+                damping = max(damping * DAMPING_FACTOR, RETRY_DAMPING)
+            is_small = np.abs(step).max() < CONVERGED_CELLS * cell
+            if is_small or 0 <= before - after < CONVERGED_GAIN * before:
                 break
         return best
+
+    def _marquardt_step(self, fit: Fit, damping: float) -> np.ndarray:
+        """Δτ, in taps."""
+        h = DIFFERENCE_CELLS * self.axis.cell
+        slopes = (self.templates(fit.delays + h) - self.templates(fit.delays - h)) / (2 * h)
+        slopes = self.fit(slopes, fit.delays).residual  # what the gains cannot make up for
+        curvature = ((slopes @ slopes.conj().T) * (fit.gains.T @ fit.gains.conj())).real
+        gradient = np.sum(fit.gains.conj() * (fit.residual @ slopes.conj().T), axis=0).real
+        diagonal = np.diag(curvature.diagonal() + 1e-300)
+        return np.linalg.solve(curvature + damping * diagonal, gradient)
+
+
+def _weights_and_shape(
+    frequencies: np.ndarray, width: float, pulse: Pulse | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each frequency's weight in the fit, and the pulse's spectrum there."""
+    if not pulse:  # the data and the template each get the root of Hann's window
+        root_hann = np.cos(np.pi * frequencies / width) * (np.abs(frequencies) < width / 2)
+        return root_hann, np.ones(len(frequencies))
+    half_band = width * pulse.band / 2
+    edge = np.clip((0.5 - np.abs(frequencies)) / EDGE_TAPER, 0, 1)
+    taper = np.sin(np.pi / 2 * edge) ** 2 if half_band > ALIASING_HALF_BAND else 1
+    return (np.abs(frequencies) <= half_band) * taper, pulse.spectrum(frequencies / width)

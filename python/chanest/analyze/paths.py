@@ -1,207 +1,207 @@
-"""Which paths are really there: greedy detection with a joint fit after each, as in CLEAN.
+"""Each detected path's power and Doppler shift, from its gain a_m in each estimate.
 
-A path is listed only if it stands above all that could be taken for one:
+    power = (mean |a_m|² - noise) / sinc²(f_D T)
 
-- the estimates' random error, in the Doppler bin that suits it best;
-- its surroundings in delay, by an order statistic, as in a radar's CFAR detector;
-- what a stronger path leaves beside it when the pulse is not quite as assumed;
-- the errors that the estimator says averaging cannot remove.
+for a Doppler shift f_D and a training of duration T, over which the path's rotation averages out.
+The tests that reject artefacts are our own heuristics. Their limits are empirical;
+bench/sounding_sweep.py shows the effect of a change.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.spectrum import power_of
+from .detection import MOST_PATHS, DopplerSpectra, PathDetector
+from .doppler import Timeline
+from .ensemble import MOST_AVERAGED, PROFILE_RANGE, Ensemble
 from .path_model import Fit, PathModel
 
-FALSE_PATH = 3e-4  # the chance that noise gives one, among all delays and Doppler bins
-MOST_PATHS = 32
-BINS_A_ROUND = 12  # Doppler bins that join the fit each time, the most promising first
-ROUNDS = 4
-CFAR_CELLS = 16  # on each side
-CFAR_QUANTILE = 0.35  # low, so that other paths among those cells do not raise it
-CFAR_MARGIN = 18  # over the mean that the quantile implies; it allows for the quantile's scatter
-UNDERSTATED = 6  # times the stated error, up to which a floor under all Doppler bins is noise
+BIAS_MARGIN = 10  # times an error that may not be random, which a path must exceed
 
-# What a path may leave beside itself, as cells from it and dB below it. With a known pulse that
-# is timing jitter and the pulse's truncation. With an unknown one it is the filters' ripple.
-KNOWN_SKIRT = (0, 1, 1.5, 2.5, 4, 8, 80), (-20, -20, -30, -37, -45, -45, -85)
-UNKNOWN_SKIRT = (0, 1.2, 2, 5, 50, 500), (0, 0, -12, -28, -68, -108)
-CUT_TAILS = 16  # times a sinc's tail where it is cut: those beyond it fold in too
-FOLD_CELLS = 6  # from a path, within which that is not so
-SLOPE_TAILS = 4  # times (1/t)² of its peak; the fit moves a ghost to where it takes the most
-CLOSEST_KNOWN = 0.25  # cells
+STRONG_RANGE = 100  # a power ratio to the strongest, within which a path helps to centre the band
+FLANK_CELLS = 4  # from such a path, within which a weak one may come from a shifted band
+WIDEST_SHIFT = 0.1  # of the band: twice the widest carrier offset
+RECENTRING_BINS = 4  # the strongest Doppler bins, to which the shift is fitted
 
+WIDEBAND_SNR = 4  # in one estimate, from which a path's power is taken from all Doppler bins
+LINE_THRESHOLD = 4  # times the noise, above ln(bins): noise alone passes in exp(-4) of spectra
+PEAK_SHARE = 0.99  # of the highest bin, so that it always passes
+LINE_HALF_BINS = 2  # on each side of a bin that passes, which hold its leakage
 
-class Evidence(NamedTuple):
-    """The estimates after the transform along time."""
+FEWEST_FOR_TRANSIENT = 4  # estimates, for one of them to count as an outlier
+TRANSIENT_THRESHOLD = 7  # times the noise, above ln(estimates): exp(-7) of noise paths pass
 
-    spectra: np.ndarray  # Doppler bins by antennas by frequencies
-    floor: np.ndarray  # the random error's power at each delay of the model's grid
-    spur: float  # over the strongest path's power
+# Times the floor, beyond the peaks of the noise, for a delay to count as holding:
+SIGNAL_MARGIN = 0.3  # some of the channel's power
+RESIDUAL_MARGIN = 2  # power that the paths leave unexplained
 
 
-class PathFinder:
-    def __init__(self, model: PathModel, evidence: Evidence) -> None:
-        self._model, self._evidence = model, evidence
-        self._cell, self._antennas = model.axis.cell, evidence.spectra.shape[1]
-        cells = max(model.axis.taps / self._cell, 1) * len(evidence.spectra)
-        self.threshold = _gamma_threshold(self._antennas, FALSE_PATH / (2 * cells))
-        self._bins = np.zeros(0, int)
-        self._refused: list[float] = []
-        self.floor = evidence.floor
+class PathSet(NamedTuple):
+    delays: np.ndarray  # in taps, in order
+    powers: np.ndarray
+    dopplers_hz: np.ndarray
+    unexplained: float  # the share of the channel's power
+    unexplained_cells: float  # over which that lies
+    doppler_error: float  # the share of it that the paths' rotation within a training may misplace
+    detection_floor: float  # the power that a path far from the others needs
+    is_windowed: bool
+    is_misfit: bool
+    is_truncated: bool  # there may be more than were looked for
 
-    def find(self) -> Fit:
-        """The paths, fitted to every Doppler bin."""
-        model, spectra = self._model, self._evidence.spectra
-        every, places = spectra.reshape(-1, spectra.shape[2]), np.zeros(0)
-        for _ in range(ROUNDS):
-            whole = model.fit(every, places)
-            power = self._power(whole.residual)
-            self._measure_floor(power)
-            promise = np.max(power / self.floor * self._is_open(), axis=1)
-            promise[self._bins] = 0
-            best = np.argsort(-promise)[:BINS_A_ROUND]
-            if not len(new := best[promise[best] > self.threshold]):
-                return whole
-            self._bins = np.union1d(self._bins, new)
-            before, places = len(places), self._extend(places)
-            if len(places) == before:
-                break
-        return model.fit(every, places)
 
-    def is_misfit(self, fit: Fit) -> bool:
-        """Whether paths less than a cell apart leave more than noise, so cannot be trusted."""
-        residual = self._power(fit.residual)[self._bins].sum(axis=0)
-        power, places = power_of(fit.gains).sum(axis=0) / self._antennas, fit.places
-        for place, own in zip(places, power):
-            near = np.abs(self._model.grid - place) <= 3 * self._cell
-            allowed = np.maximum(
-                (2 * len(self._bins) + self.threshold) * self.floor,
-                own * max(10**-3.5, self._evidence.spur),
-            )
-            if np.sum(np.abs(places - place) < self._cell) > 1 and (residual > allowed)[near].any():
-                return True
-        return False
+class _Detection(NamedTuple):
+    model: PathModel
+    detector: PathDetector
+    fit: Fit  # to the Doppler bins
 
-    def are_sidelobes(self, fit: Fit) -> np.ndarray:
-        """The paths no stronger than the sidelobes of what the fit leaves at another.
 
-        Two paths too close to be parted leave the pulse's slope, whose tails fall only as 1/t.
-        """
-        residual = self._power(fit.residual)[self._bins].sum(axis=0)
-        power = power_of(fit.gains.reshape(-1, self._antennas, len(fit.places))[self._bins])
-        power = power.mean(axis=1).sum(axis=0)
-        is_near = np.abs(self._model.grid - fit.places[:, None]) <= self._cell
-        excess = residual - (2 * len(self._bins) + self.threshold) * self.floor
-        left = np.max(excess * is_near, axis=1, initial=0)
-        apart = np.abs(fit.places[:, None] - fit.places) / self._cell
-        tails = SLOPE_TAILS * left * (power > power[:, None]) / np.maximum(apart, 1) ** 2
-        return np.asarray(power < tails.max(axis=1, initial=0))
+def measure_paths(ensemble: Ensemble, use_pulse: bool) -> PathSet:
+    """With the known pulse, or under Hann's window."""
+    model = PathModel(ensemble.axis, use_pulse=True) if use_pulse else ensemble.hann_model
+    spur, timeline = _spur_level(ensemble, model), ensemble.timeline
+    model, detector, detected = _detect_in_best_band(ensemble, model, spur)
 
-    def _power(self, rows: np.ndarray) -> np.ndarray:
-        """Doppler bins by delays, the mean over the antennas."""
-        power = self._model.matched(rows)
-        if self._antennas == 1:
-            return power
-        return power.reshape(-1, self._antennas, power.shape[1]).mean(axis=1)
+    spectra = ensemble.derotated_spectra(model)
+    count, antennas, _ = spectra.shape
+    fit = model.fit(spectra.reshape(count * antennas, -1), np.sort(detected.delays))
+    gains = fit.gains.reshape(count, antennas, -1)
+    noise = np.interp(fit.delays, model.grid, detector.floor) * fit.inflation
+    each_path = [(gains[..., n], noise[n]) for n in range(len(noise))]
+    powers = np.array([_path_power(timeline, *path) for path in each_path])
+    dopplers_hz = np.array([timeline.doppler_hz(*path) for path in each_path]) + ensemble.common_hz
+    powers, sidelobes = _undo_doppler_loss(ensemble.records, powers, dopplers_hz)
 
-    def _measure_floor(self, power: np.ndarray) -> None:
-        """The stated error may be coloured, or somewhat low. What most bins hold is noise too."""
-        stated, median = self._evidence.floor, _gamma_threshold(self._antennas, 0.5)
-        overall = np.median((power / stated)[:: max(len(power) // 256, 1)]) / median
-        self.floor = stated * np.clip(overall, 1, 2 * self._cell)
-        if len(power) >= 16:
-            each = np.median(power[:: max(len(power) // 256, 1)], axis=0) / median
-            self.floor = np.clip(each, self.floor, UNDERSTATED * self.floor)
+    is_real = ~_are_doppler_sidelobes(timeline, powers, dopplers_hz, sidelobes)
+    is_real &= ~_are_transients(gains, noise)
+    if use_pulse and len(powers):
+        is_real &= ~detector.are_sidelobes(detected)[np.argsort(detected.delays)]
 
-    def _is_open(self) -> np.ndarray:
-        """The delays that have not been refused already."""
-        apart = np.abs(self._model.grid[:, None] - np.array(self._refused))
-        return np.asarray(apart.min(axis=1, initial=np.inf) > self._cell / 2)
+    noise_limit = detector.threshold * np.median(detector.floor) / timeline.longest
+    unexplained, unexplained_cells = _unexplained(ensemble, model, fit)
+    return PathSet(
+        delays=fit.delays[is_real],
+        powers=powers[is_real],
+        dopplers_hz=dopplers_hz[is_real],
+        unexplained=unexplained,
+        unexplained_cells=unexplained_cells,
+        doppler_error=float(sidelobes.sum() / (powers.sum() or 1)),
+        detection_floor=max(noise_limit, spur * powers.max(initial=0)),
+        is_windowed=not use_pulse,
+        is_misfit=use_pulse and detector.is_misfit(detected),
+        is_truncated=len(powers) >= MOST_PATHS,
+    )
 
-    def _extend(self, places: np.ndarray) -> np.ndarray:
-        rows = self._evidence.spectra[self._bins].astype(complex)
-        rows = rows.reshape(-1, rows.shape[2])
-        fit = self._model.refine(rows, places) if len(places) else self._model.fit(rows, places)
-        while len(fit.places) < MOST_PATHS and len(self._refused) < 2 * MOST_PATHS:
-            if (place := self._candidate(fit)) is None:
-                break
-            trial = self._pruned(rows, self._model.refine(rows, np.r_[fit.places, place]))
-            is_better = power_of(trial.residual).sum() < power_of(fit.residual).sum()
-            if len(trial.places) <= len(fit.places):
-                self._refused.append(place)
-            fit = trial if is_better and len(trial.places) >= len(fit.places) else fit
-        return fit.places
 
-    def _candidate(self, fit: Fit) -> float | None:
-        """The delay of the highest peak in the residual that stands out."""
-        grid, power = self._model.grid, self._power(fit.residual)
-        ratio = power / self.floor
-        bins = ratio.argmax(axis=0)
-        height = np.pad(power.max(axis=0), 1)
-        is_peak = (height[1:-1] >= height[:-2]) & (height[1:-1] >= height[2:])
-        peaks = np.flatnonzero(is_peak & (ratio.max(axis=0) > self.threshold) & self._is_open())
-        strongest = power_of(fit.gains).sum(axis=0).max(initial=0) / self._antennas
-        far = (
-            power.sum(axis=0) > self._skirts(fit, grid, beyond=1.5 if self._model.pulse else 0) / 4
-        )
-        for peak in sorted(peaks[far[peaks]], key=lambda peak: -height[peak + 1])[:MOST_PATHS]:
-            row = ratio[bins[peak]]
-            near = row[np.abs(grid - grid[peak]) <= CFAR_CELLS * self._cell]
-            around = max(np.quantile(near, CFAR_QUANTILE), np.quantile(row, CFAR_QUANTILE))
-            stands_out = row[peak] > CFAR_MARGIN * around / -np.log(1 - CFAR_QUANTILE)
-            is_first = (
-                len(fit.places) == 0 and len(grid) < 4 * 2 * CFAR_CELLS
-            )  # too short for surroundings
-            if (stands_out or is_first) and power[
-                :, peak
-            ].sum() > self._evidence.spur * strongest / 4:
-                return float(grid[peak])
+def _spur_level(ensemble: Ensemble, model: PathModel) -> float:
+    """Over the strongest path's power: the level under which a path may be the estimator's bias."""
+    if ensemble.error_is_random:
+        return ensemble.spur
+    floor = ensemble.stated_floor(model)
+    return max(ensemble.spur, BIAS_MARGIN * floor.mean() / ensemble.mean_power.max())
+
+
+def _detect_in_best_band(ensemble: Ensemble, model: PathModel, spur: float) -> _Detection:
+    """In the stated band; or in a shifted one, if the known pulse then needs fewer paths."""
+
+    def detect(model: PathModel) -> _Detection:
+        spectra = ensemble.timeline.spectra(ensemble.derotated_spectra(model))
+        detector = PathDetector(model, DopplerSpectra(spectra, ensemble.stated_floor(model), spur))
+        return _Detection(model, detector, detector.detect())
+
+    stated = detect(model)
+    if model.pulse and (recentred := _recentred(ensemble, stated.fit)):
+        return min(stated, detect(recentred), key=lambda each: len(each.fit.delays))
+    return stated
+
+
+def _recentred(ensemble: Ensemble, fit: Fit) -> PathModel | None:
+    """With the band moved to where it fits the strong paths best, if weak ones flank them.
+
+    A carrier that the training left ambiguous moves the band, which looks like such paths.
+    """
+    axis, powers = ensemble.axis, power_of(fit.gains).sum(axis=0)
+    is_strong = powers > powers.max(initial=0) / STRONG_RANGE
+    apart = np.abs(fit.delays[~is_strong, None] - fit.delays[is_strong])
+    if apart.min(initial=np.inf) > FLANK_CELLS * axis.cell:
         return None
+    rows = ensemble.timeline.spectra(ensemble.derotated_taps()).reshape(-1, axis.taps)
+    rows = rows[np.argsort(-power_of(rows).sum(axis=1))[:RECENTRING_BINS]].astype(complex)
 
-    def _skirts(self, fit: Fit, places: np.ndarray, beyond: float = 0) -> np.ndarray:
-        """The power that the fitted paths may leave at these delays, unless they are themselves."""
-        cells, levels = KNOWN_SKIRT if self._model.pulse else UNKNOWN_SKIRT
-        apart = np.abs(places[:, None] - fit.places) / self._cell
-        leaks = 10 ** (np.interp(np.log(apart + 1e-9), np.log(np.add(cells, 1e-9)), levels) / 10)
-        # The span's ends cut a strong path's tails off, which looks like a path there.
-        at_end = np.minimum(places, self._model.axis.taps - 1 - places) < 2.5 * self._cell
-        tails = at_end[:, None] / (np.pi * np.maximum(apart, 1)) ** 2
-        leaks += tails * np.clip((apart / FOLD_CELLS) ** 2, 1, CUT_TAILS)
-        return (leaks * (apart > beyond)) @ power_of(fit.gains).sum(axis=0) / self._antennas
+    def shifted(share: float) -> PathModel:
+        return PathModel(replace(axis, centre=axis.centre + share * axis.width), use_pulse=True)
 
-    def _pruned(self, rows: np.ndarray, fit: Fit) -> Fit:
-        """Without those that the joint fit has shown to be too weak or too close."""
-        while len(fit.places) > 1:
-            each = power_of(fit.gains).reshape(-1, self._antennas, len(fit.places)).mean(axis=1)
-            power, margins = each.sum(axis=0), []
-            noise = np.interp(fit.places, self._model.grid, self.floor) * fit.inflation
-            for index, place in enumerate(fit.places):
-                stronger = power > power[index]
-                others = fit._replace(places=fit.places[stronger], gains=fit.gains[:, stronger])
-                least = max(
-                    self._skirts(others, np.array([place]))[0],
-                    self._evidence.spur * power.max() * stronger.any(),
-                    1e-300,
-                )
-                nearest = np.abs(others.places - place).min(initial=np.inf) / self._cell
-                is_apart = nearest >= (CLOSEST_KNOWN if self._model.pulse else UNKNOWN_SKIRT[0][1])
-                margins.append(
-                    min(
-                        power[index] / least, each[:, index].max() / (self.threshold * noise[index])
-                    )
-                    * is_apart
-                )
-            if min(margins) >= 1:
-                break
-            fit = self._model.refine(rows, np.delete(fit.places, np.argmin(margins)))
-        return fit
+    def misfit(share: float) -> float:
+        model = shifted(share)
+        spectra = model.spectra(rows)
+        residual = model.refine(spectra, fit.delays[is_strong]).residual
+        return float(power_of(residual).sum() - power_of(spectra).sum())
+
+    from scipy.optimize import minimize_scalar
+
+    best = minimize_scalar(misfit, bounds=(-WIDEST_SHIFT, WIDEST_SHIFT), method="bounded")
+    return shifted(best.x)
 
 
-def _gamma_threshold(terms: int, chance: float) -> float:
-    """What the mean of this many exponential powers, each of mean 1, exceeds with this chance."""
-    from scipy.special import gammainccinv
+def _path_power(timeline: Timeline, gains: np.ndarray, noise: float) -> float:
+    """A weak path's comes from its Doppler line alone, since the other bins only add noise."""
+    power = float(power_of(gains).mean())
+    if power > WIDEBAND_SNR * noise:
+        return power - noise
+    bins = power_of(timeline.spectra(gains)).mean(axis=1)
+    is_line = bins > min(noise * (np.log(len(bins)) + LINE_THRESHOLD), PEAK_SHARE * bins.max())
+    boxcar = np.ones(2 * LINE_HALF_BINS + 1)
+    used = np.convolve(np.pad(is_line, LINE_HALF_BINS, "wrap"), boxcar, "valid") > 0
+    return max(float(np.sum(bins[used] - noise)), bins.max() / 2) / len(bins)
 
-    return float(gammainccinv(terms, chance) / terms)
+
+def _undo_doppler_loss(
+    records: np.ndarray, powers: np.ndarray, dopplers_hz: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The paths' true powers, and the range sidelobes that their rotation may leave.
+
+    For x cycles within a training those have an amplitude of 2x at most; a fold squares that.
+    """
+    duration_s = float(np.nan_to_num(np.median(records["duration"])))
+    cycles = np.minimum(np.abs(np.nan_to_num(dopplers_hz)) * duration_s, 0.5)
+    powers = powers / np.sinc(cycles) ** 2
+    is_folded = (records["method"] == "circular").all()
+    return powers, powers * (2 * cycles) ** (4 if is_folded else 2)
+
+
+def _are_doppler_sidelobes(
+    timeline: Timeline, powers: np.ndarray, dopplers_hz: np.ndarray, sidelobes: np.ndarray
+) -> np.ndarray:
+    """The paths no stronger than the range sidelobes of one whose Doppler shift they share."""
+    resolution_hz = 1 / (timeline.longest * timeline.period)
+    same_bin = np.abs(dopplers_hz[:, None] - dopplers_hz) < resolution_hz
+    leakage = (same_bin & (powers > powers[:, None])) * sidelobes
+    return np.asarray(powers < leakage.max(axis=1, initial=0))
+
+
+def _are_transients(gains: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The paths that one estimate holds and the others lack: its training was broken."""
+    powers = np.sort(power_of(gains).mean(axis=1), axis=0)
+    if len(powers) < FEWEST_FOR_TRANSIENT:
+        return np.zeros(len(noise), bool)
+    highest, others = powers[-1], powers[:-1].mean(axis=0)
+    is_dominant = highest - noise > 2 * (len(powers) - 1) * (others - noise)
+    is_significant = highest > (np.log(len(powers)) + TRANSIENT_THRESHOLD) * noise
+    return np.asarray(is_dominant & (others < 2 * noise) & is_significant)
+
+
+def _unexplained(ensemble: Ensemble, model: PathModel, fit: Fit) -> tuple[float, float]:
+    """The share of the power that the paths leave, and the cells over which it is spread."""
+    some = slice(None, None, -(-len(fit.residual) // MOST_AVERAGED))
+    residual, fitted = fit.residual[some], fit.gains[some] @ model.templates(fit.delays)
+    left, whole = (model.matched(each).mean(axis=0) for each in (residual, residual + fitted))
+    correction = ensemble.floor.mean() / ensemble.stated_floor(ensemble.hann_model).mean()
+    floor = correction * ensemble.stated_floor(model)
+    has_signal = whole > floor * (SIGNAL_MARGIN + ensemble.noise_peak)
+    if not (total := np.sum((whole - floor)[has_signal])) > 0:
+        return 0, 0
+    has_residual = left > floor * (RESIDUAL_MARGIN + ensemble.noise_peak)
+    has_residual &= left > PROFILE_RANGE * whole.max()
+    cells = has_residual.mean() * ensemble.axis.taps / ensemble.axis.cell
+    return float(max(np.sum((left - floor)[has_signal]), 0) / total), float(cells)

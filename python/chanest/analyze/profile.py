@@ -1,4 +1,4 @@
-"""Taps on a common delay axis, their band, and their power-delay profile."""
+"""Taps on a common delay axis: their band, their alignment, and their interpolation."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,30 @@ import numpy as np
 from ..core.spectrum import bin_frequencies, phasor, power_of, quick_phasor, vertex
 from ..signals.pulses import Pulse
 
-TIMEABLE_DB = -6  # an estimate's error, below which its profile shows where it lies
+ALIGNABLE_ERROR_DB = -6  # an estimate's error, below which its profile shows where it lies
+ALIGNMENT_POINTS = 4  # per tap, at which profiles are correlated: enough for a parabola
+BATCH_TAPS = 2**16  # interpolated at a time, which bounds the memory
+NEGLIGIBLE_DELAY = 1e-5  # taps: its error is 90 dB down
+DELAY_PADDING = 32  # taps of zeros, so that a fractional delay's tails do not wrap round
+
+# For records that do not state their band. Our own heuristic, with empirical limits.
+BAND_RECORDS = 64  # at most, whose spectra are averaged
+FEWEST_BAND_TAPS = 32  # fewer cannot tell a band's edge from a fade
+BAND_PADDING = 4  # frequencies per tap
+BAND_SMOOTHING_TAPS = 12  # the Gaussian lag window's 1/e point: it fills the notches of echoes
+BAND_EDGE = 0.1  # of the mean power
+WIDEST_PARTIAL_BAND = 0.8  # of the sampled band; any wider is taken for all of it
 
 
 @dataclass(frozen=True)
 class Axis:
-    """What a set of records has in common. Frequencies are in cycles a tap."""
+    """What a set of records has in common. Frequencies are in cycles per tap."""
 
     first_delay: float  # seconds
     spacing: float
     taps: int
-    centre: float
-    width: float
+    centre: float  # of the band
+    width: float  # of the band; with a pulse, its symbol rate
     pulse: Pulse | None
 
     @classmethod
@@ -27,7 +39,7 @@ class Axis:
         record, spacing = records[0], float(records[0]["spacing"])
         centre, width = record["band_centre"] * spacing, record["bandwidth"] * spacing
         if not (np.isfinite(centre) and 0 < width < np.inf):
-            centre, width = band_of(records["taps"][:: -(-len(records) // 64)])
+            centre, width = band_of(records["taps"][:: -(-len(records) // BAND_RECORDS)])
         pulse = Pulse.named(str(record["pulse"])) if record["pulse"] else None
         first_delay, taps = float(np.median(records["first_delay"])), records["taps"].shape[-1]
         return cls(first_delay, spacing, taps, float(centre), float(min(width, 1)), pulse)
@@ -37,8 +49,9 @@ class Axis:
         """The delay resolution, in taps."""
         return 1 / self.width
 
-    def seconds(self, places: np.ndarray) -> np.ndarray:
-        return self.first_delay + self.spacing * places
+    def seconds(self, delays: np.ndarray) -> np.ndarray:
+        """From delays in taps from the first."""
+        return self.first_delay + self.spacing * delays
 
     def from_centre(self, size: int) -> np.ndarray:
         """Each bin's frequency in a transform of this size, from the band's centre."""
@@ -46,40 +59,35 @@ class Axis:
 
     def aligned(self, records: np.ndarray) -> np.ndarray:
         """Their taps on this axis. Each record's own lie on its stream's whole samples."""
-        late = (records["first_delay"] - self.first_delay) / self.spacing
-        taps = delayed(records["taps"], late, self.centre)
-        is_timed = records["fraction"].any() or late.any()
-        if self.pulse and not is_timed and np.median(records["error_db"]) < TIMEABLE_DB:
-            return delayed(taps, -self._jitter(taps), self.centre)
+        shifts = (records["first_delay"] - self.first_delay) / self.spacing
+        taps = delayed(records["taps"], shifts, self.centre)
+        is_timed = records["fraction"].any() or shifts.any()
+        if self.pulse and not is_timed and np.median(records["error_db"]) < ALIGNABLE_ERROR_DB:
+            return delayed(taps, -self._timing_errors(taps), self.centre)
         return taps
 
-    def _jitter(self, taps: np.ndarray) -> np.ndarray:
+    def _timing_errors(self, taps: np.ndarray) -> np.ndarray:
         """How late each profile is, in taps. An estimate made at a tag is timed to a sample."""
-        factor = 4
-        parts = np.array_split(taps / np.abs(taps).max(), -(-taps.size // 2**16))
+        factor = ALIGNMENT_POINTS
+        parts = np.array_split(taps / np.abs(taps).max(), -(-taps.size // BATCH_TAPS))
         power = np.vstack([power_of(windowed(each, self, factor)).sum(axis=1) for each in parts])
-        lags, usual = np.arange(-factor - 1, factor + 2), power.mean(axis=0)
-        matches = power @ np.array([np.roll(usual, lag) for lag in lags]).T
+        lags, mean = np.arange(-factor - 1, factor + 2), power.mean(axis=0)
+        matches = power @ np.array([np.roll(mean, lag) for lag in lags]).T
         best, rows = matches[:, 1:-1].argmax(axis=1) + 1, np.arange(len(taps))
-        nudges = vertex(*(matches[rows, best + step] for step in (-1, 0, 1)))[0]
-        return np.asarray((lags[best] + nudges) / factor)
+        offsets = vertex(*(matches[rows, best + step] for step in (-1, 0, 1)))[0]
+        return np.asarray((lags[best] + offsets) / factor)
 
 
 def delayed(taps: np.ndarray, by: np.ndarray, centre: float = 0) -> np.ndarray:
     """Estimates by antennas by taps, each made later by a part of a tap."""
-    if np.abs(by).max(initial=0) < 1e-5:
+    if np.abs(by).max(initial=0) < NEGLIGIBLE_DELAY:
         return taps
     from scipy import fft
 
-    size = fft.next_fast_len(taps.shape[-1] + 32)
+    size = fft.next_fast_len(taps.shape[-1] + DELAY_PADDING)
     frequencies = bin_frequencies(size, centre) + centre
     ramps = quick_phasor(np.outer(-by.ravel(), frequencies))
     return fft.ifft(fft.fft(taps, size) * ramps[:, None])[..., : taps.shape[-1]]
-
-
-def power_delay_profile(taps: np.ndarray) -> np.ndarray:
-    """The mean power of each tap, over all the axes before the last."""
-    return np.mean(power_of(taps.reshape(-1, taps.shape[-1]).astype(complex)), axis=0)
 
 
 def windowed(taps: np.ndarray, axis: Axis, factor: int) -> np.ndarray:
@@ -97,16 +105,16 @@ def windowed(taps: np.ndarray, axis: Axis, factor: int) -> np.ndarray:
 
 
 def band_of(taps: np.ndarray) -> tuple[float, float]:
-    """The centre and the width of the band that the taps occupy, in cycles a tap."""
+    """The centre and the width of the band that the taps occupy, in cycles per tap."""
     rows = taps.reshape(-1, taps.shape[-1])
-    if rows.shape[1] < 32:  # too few to tell a band's edge from a fade
+    if rows.shape[1] < FEWEST_BAND_TAPS:
         return 0, 1
-    size = 4 * rows.shape[1]
+    size = BAND_PADDING * rows.shape[1]
     power = np.mean(np.abs(np.fft.fft(rows, size)) ** 2, axis=0)
-    blur = np.exp(-((np.fft.fftfreq(size, 1 / size) / 12) ** 2))
-    smooth = np.fft.ifft(np.fft.fft(power) * blur).real
-    inside = smooth > 0.1 * smooth.mean()
-    if inside.mean() > 0.8 or not inside.any():
+    lag_window = np.exp(-((np.fft.fftfreq(size, 1 / size) / BAND_SMOOTHING_TAPS) ** 2))
+    smooth = np.fft.ifft(np.fft.fft(power) * lag_window).real
+    inside = smooth > BAND_EDGE * smooth.mean()
+    if inside.mean() > WIDEST_PARTIAL_BAND or not inside.any():
         return 0, 1
     centre = np.angle(inside @ phasor(np.arange(size) / size)) / (2 * np.pi)
     return float(centre), float(inside.mean())

@@ -5,38 +5,38 @@ import numpy as np
 from ..io.cir_log import upgraded
 
 MOST_SPACED = 256  # evenly spaced records, for pictures of the whole run
-MOST_DWELLS = 8  # stretches of successive records, which Doppler and coherent gain need
-MOST_TAPS = 2**19  # in all the dwells
-LONGEST_DWELL = 1024
+MOST_DWELLS = 8  # runs of successive records, which Doppler and coherent gain need
+MOST_TAPS = 2**19  # in all the dwells: 4 MiB. The spaced records get half as many
+FEWEST_SPACED = 4  # however long each is
+SHORTEST_DWELL, LONGEST_DWELL = 8, 1024  # records; the length sets the Doppler resolution
 _MEANS = "snr_db", "error_db", "level_dbfs", "gain_db"
 
 
-class _Thinned:
-    """Evenly spaced stretches of a stream of records. When full, it lets every other one go."""
+class _Decimator:
+    """Evenly spaced runs of `length` records from a stream. When full, it drops every other."""
 
-    def __init__(self, stretch: int, most: int) -> None:
-        self._stretch, self._most, self._stride, self._seen = stretch, most, 1, 0
+    def __init__(self, length: int, most: int) -> None:
+        self._length, self._most, self._stride, self._seen = length, most, 1, 0
         self._numbers: list[np.ndarray] = []
         self._parts: list[np.ndarray] = []
 
     def add(self, records: np.ndarray) -> None:
-        numbers = np.arange(self._seen, self._seen + len(records)) // self._stretch
+        numbers = np.arange(self._seen, self._seen + len(records)) // self._length
         self._seen += len(records)
         while numbers[-1] // self._stride >= self._most:
-            self._stride *= 2
-            self._parts = [
-                part[at % self._stride == 0] for part, at in zip(self._parts, self._numbers)
-            ]
-            self._numbers = [at[at % self._stride == 0] for at in self._numbers]
-            self._parts, self._numbers = (
-                [each for each in both if len(each)] for both in (self._parts, self._numbers)
-            )
+            self._halve()
         if (wanted := numbers % self._stride == 0).any():
             self._parts.append(records[wanted])
             self._numbers.append(numbers[wanted])
 
     def records(self) -> np.ndarray:
         return np.concatenate(self._parts)
+
+    def _halve(self) -> None:
+        self._stride *= 2
+        kept = [numbers % self._stride == 0 for numbers in self._numbers]
+        self._parts = [part[at] for part, at in zip(self._parts, kept) if at.any()]
+        self._numbers = [numbers[at] for numbers, at in zip(self._numbers, kept) if at.any()]
 
 
 class RunningSummary:
@@ -54,9 +54,11 @@ class RunningSummary:
             return
         if self.count == 0:
             size = records["taps"][0].size
-            dwell = int(np.clip(MOST_TAPS // MOST_DWELLS // size, 8, LONGEST_DWELL))
-            self._dwells = _Thinned(dwell, MOST_DWELLS)
-            self._spaced = _Thinned(1, int(np.clip(MOST_TAPS // 2 // size, 4, MOST_SPACED)))
+            dwell = int(np.clip(MOST_TAPS // MOST_DWELLS // size, SHORTEST_DWELL, LONGEST_DWELL))
+            self._dwells = _Decimator(dwell, MOST_DWELLS)
+            self._spaced = _Decimator(
+                1, int(np.clip(MOST_TAPS // 2 // size, FEWEST_SPACED, MOST_SPACED))
+            )
         self.count += len(records)
         self._dwells.add(records)
         self._spaced.add(records)

@@ -11,6 +11,8 @@ from ..estimate.model import Model
 from ..signals import atsc as standard
 
 ASSUMED_SNR_DB = 15  # for a-BLUE: low, since echoes disturb it as noise does
+ASSUMED_PULSE_SYMBOLS = 20  # on each side, beyond which the pulse is more than 30 dB down
+MOST_ANTENNAS = 4
 
 
 def _settings(
@@ -23,9 +25,10 @@ def _settings(
     whole_span: bool,
 ) -> native.AtscSettings:
     checks.within("the sample rate", sample_rate, 6e6, 64e6)
-    antennas = checks.whole("antennas", antennas, 1, 4)
+    antennas = checks.whole("antennas", antennas, 1, MOST_ANTENNAS)
     syncs = [standard.field_sync(field) for field in (1, 2)]
-    known = standard.vsb_pulse(np.arange(-20, 21)), standard.SYMBOL_ENERGY, standard.PILOT
+    pulse = standard.vsb_pulse(np.arange(-ASSUMED_PULSE_SYMBOLS, ASSUMED_PULSE_SYMBOLS + 1))
+    known = pulse, standard.SYMBOL_ENERGY, standard.PILOT
     models = [Model(sync, ATSC_PRECURSORS, ATSC_POSTCURSORS, *known) for sync in syncs]
     make = seldom_used_estimator if refine else window_estimator
     estimators = [make(model, method, ASSUMED_SNR_DB) for model in models]
@@ -49,7 +52,7 @@ def usual_span(estimate: Cir) -> Cir:
 class AtscReceiver(PlainStatus, native.AtscReceiver):
     """The kernel of `atsc_rx`, for NumPy users.
 
-    `push` samples, one row an antenna; `flush` at the end; `take` the packets and CIRs so far.
+    `push` samples, one row per antenna; `flush` at the end; `take` the packets and CIRs so far.
     """
 
     def __init__(
@@ -67,7 +70,7 @@ class AtscReceiver(PlainStatus, native.AtscReceiver):
 
 
 class atsc_rx(PlainStatus, native.atsc_receiver):
-    """Stands in for `dtv.atsc_rx`: samples in, one stream an antenna; the transport stream out.
+    """Stands in for `dtv.atsc_rx`: samples in, one stream per antenna; the transport stream out.
 
     It publishes an estimate for each field on "cir", and "status".
 

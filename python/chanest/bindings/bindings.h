@@ -40,7 +40,7 @@ inline std::vector<const gr_complex*> antenna_rows(const array<gr_complex>& samp
     return rows;
 }
 
-//! Hands a kernel the rows of an array, one an antenna, while other Python threads run.
+//! Hands a kernel the rows of an array, one per antenna, while other Python threads run.
 template <typename Kernel>
 void push_antennas(Kernel& kernel, const array<gr_complex>& samples)
 {

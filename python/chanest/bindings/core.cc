@@ -9,7 +9,7 @@ using namespace gr::chanest;
 static void set_taps(cir& estimate, const array<gr_complex>& taps)
 {
     if (taps.ndim() < 1 || taps.ndim() > 2 || taps.size() == 0)
-        throw py::value_error("taps must be one row of taps, or one such row an antenna");
+        throw py::value_error("taps must be one row of taps, or one such row per antenna");
     estimate.taps = to_vector(taps);
     estimate.antennas = taps.ndim() == 2 ? taps.shape(0) : 1;
     if (estimate.variance.size() * estimate.antennas != estimate.taps.size())

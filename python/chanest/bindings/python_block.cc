@@ -71,9 +71,9 @@ class python_block : public stream_block
 {
 public:
     /*!
-     * \param process given the samples, a row an antenna, whether a run ends with them, and whether
-     *        the source is live, it returns arrays of records, the status messages to publish,
-     *        and the output's next samples
+     * \param process given the samples, a row per antenna, whether a run ends with them, and
+     * whether the source is live, it returns arrays of records, the status messages to publish, and
+     * the output's next samples
      * \param batch samples to gather for each call, since a call costs as much as thousands
      * \param output_rate 0 for a sink. If above 0, a run's output must last as long as its input,
      *        and takes over its tags; if below, the output is no stream of time and has none.

@@ -1,7 +1,4 @@
-"""The blind receiver for NumPy users, and what it says of a signal.
-
-search (cyclic spectrum) -> acquisition (super-exponential, decisions) -> tracker -> reporter
-"""
+"""The blind receiver for NumPy users, and what it says of a signal."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +14,18 @@ if TYPE_CHECKING:
     from ..cyclo.cyclic_spectrum import CyclicSpectrum
 
 USUAL_INTERVAL = 8192  # symbols: a CIR's error is then about 20 dB under the symbols'
-MOST_SPS = 1e4
-ROUGH_CARRIER = 0.02  # of the symbol rate: how far echoes move the centre of the cycle
+MAX_SPS = 1e4  # the longest search, of 2²⁰ samples, then holds 100 symbols
+PUSH_SAMPLES = 2**18  # at a time, so that no more than that is copied
+CENTRE_ERROR = 0.02  # of the symbol rate: how far echoes move the centre of the cycle
+_MEASURED = (
+    "symbol_rate",
+    "carrier_hz",
+    "rolloff",
+    "evm_db",
+    "symbol_error_rate",
+    "es_n0_db",
+    "snr_db",
+)
 NO_RATE = "no symbol rate stands out in the cyclic spectrum"
 _CLOSED = (
     "no equaliser opens the eye of {}. The signal may be too weak, too short, behind too deep a "
@@ -66,7 +73,7 @@ class BlindReceiver:
         self.sample_rate = rate = checks.positive("sample_rate", sample_rate)
         if symbol_rate is not None:
             symbol_rate = (
-                checks.within("symbol_rate", symbol_rate, rate / MOST_SPS, rate / LEAST_SPS) / rate
+                checks.within("symbol_rate", symbol_rate, rate / MAX_SPS, rate / LEAST_SPS) / rate
             )
         if offset is not None:
             offset = checks.within("offset", offset, -rate / 2, rate / 2) / rate
@@ -78,9 +85,10 @@ class BlindReceiver:
         row = checks.numeric("samples", samples, (1, 2))
         if row.ndim == 2 and len(row) != 1:
             raise ValueError(f"samples must be those of one antenna, not {len(row)}")
-        for first in range(0, row.size, 2**18):  # so that no more than that is copied
+        for first in range(0, row.size, PUSH_SAMPLES):
             with np.errstate(all="ignore"):
-                self._engine.push(row.ravel()[first : first + 2**18].astype("F", copy=False))
+                piece = row.ravel()[first : first + PUSH_SAMPLES]
+                self._engine.push(piece.astype("F", copy=False))
 
     def flush(self) -> None:
         """End a run of contiguous samples. The count of samples goes on."""
@@ -107,21 +115,12 @@ class BlindReceiver:
     def status(self) -> dict[str, Any]:
         """What is known of the signal so far, with NaN or "" for what is not."""
         found, measured = self._engine.candidate, self._reporter.values()
-        unknown = (
-            "symbol_rate",
-            "carrier_hz",
-            "rolloff",
-            "evm_db",
-            "symbol_error_rate",
-            "es_n0_db",
-            "snr_db",
-        )
         values: dict[str, Any] = {
             "locked": self._engine.is_locked,
             "identifiable": bool(measured),
             "reason": "" if measured else _reason(found),
             "modulation": "gmsk" if found and found.family is Family.GMSK else "",
-            **dict.fromkeys(unknown, np.nan),
+            **dict.fromkeys(_MEASURED, np.nan),
             "symbols": 0,
             "acquisitions": self._engine.acquisitions,
             "warnings": [],
@@ -130,7 +129,7 @@ class BlindReceiver:
             values["symbol_rate"] = found.symbol_rate * self.sample_rate
             values["carrier_hz"] = found.carrier * self.sample_rate
             if found.family is Family.LINEAR:
-                hertz = float(f"{ROUGH_CARRIER * values['symbol_rate']:.1g}")
+                hertz = float(f"{CENTRE_ERROR * values['symbol_rate']:.1g}")
                 values["warnings"].append(
                     f"the carrier is only the band's centre, and may be {hertz:g} Hz off"
                 )

@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> Summary:
 
     sps = scheme.period if isinstance(scheme, FractionalSampling) else 1
     ratio, least = source.rate / symbol_rate, min(sps, LEAST_SPS)
-    checks.within("the samples a symbol that --symbol-rate gives", ratio, least, 1e4)
+    checks.within("the samples per symbol that --symbol-rate gives", ratio, least, 1e4)
     interval = (args.interval or USUAL_INTERVAL) * sps
     expected = (source.sources[0].length or np.inf) * sps * symbol_rate / source.rate
     batches = BatchIdentifier(identifier, int(np.clip(LENGTH_MARGIN * expected, 1024, interval)))

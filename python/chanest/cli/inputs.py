@@ -33,7 +33,7 @@ class Input:
         self, args: argparse.Namespace, most_antennas: int, may_use_agc: bool = True
     ) -> None:
         checks.whole(
-            "the number of recordings, one an antenna,", len(args.recordings), 1, most_antennas
+            "the number of recordings, one per antenna,", len(args.recordings), 1, most_antennas
         )
         self.sources = _open(args, may_use_agc)
         first = self.sources[0]
@@ -43,7 +43,7 @@ class Input:
         self.rate: float = first.rate
         self.frequency = first.frequency
         self.radio = first.state if isinstance(first, Radio) else None
-        # What "samples a symbol" refers to. The sender does not know of a substitute rate.
+        # What "samples per symbol" refers to. The sender does not know of a substitute rate.
         self.nominal_rate = args.rate if self.radio and self.radio.is_substitute else self.rate
         if any(abs((source.rate or self.rate) / self.rate - 1) > 1e-9 for source in self.sources):
             raise ValueError("the recordings have different sample rates")

@@ -66,7 +66,7 @@ def add_receiving(
         help="a file, - for standard input, uhd:ARGS or soapy:ARGS; several for several antennas",
     )  # fmt: skip
     add = parser.add_argument
-    add("--rate", type=rate, help="samples a second, such as 6.25M, unless the file says")
+    add("--rate", type=rate, help="samples per second, such as 6.25M, unless the file says")
     add("--format", help="unless the file says: cf32, cs16, cs8, cu8, or a SigMF datatype")
     add("--freq", type=hertz, help="the frequency that the radio is, or was, tuned to")
     add("--offset", type=hertz, help="the channel's centre within the recording, in Hz")

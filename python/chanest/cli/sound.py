@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser, SOUNDING_METHODS, "ablue")
     add = parser.add_argument
     add("--training", required=True, metavar="NAME|FILE", help=f"{presets.NAMES}; or a file")
-    add("--sps", type=int, help="samples a symbol (default: 1, or the standard's)")
+    add("--sps", type=int, help="samples per symbol (default: 1, or the standard's)")
     add("--symbol-rate", type=options.rate, help="instead of --sps, to resample from any rate")
     add("--pulse", help=f"{pulses.NAMES}: if it is known, paths within a symbol can be told apart")
     add(

@@ -19,7 +19,7 @@ from .report import Summary
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--training", required=True, metavar="NAME|FILE", help=f"{presets.NAMES}; or a file")
-    add("--rate", required=True, type=options.rate, help="samples a second, such as 10M")
+    add("--rate", required=True, type=options.rate, help="samples per second, such as 10M")
     add(
         "-o",
         "--output",
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TX",
         help="ending in .cf32, .cs16, .cs8, .cu8 or .sigmf-meta; or -",
     )
-    add("--sps", type=int, help="samples a symbol (default: 1, or what a standard's rate gives)")
+    add("--sps", type=int, help="samples per symbol (default: 1, or what a standard's rate gives)")
     add("--pulse", help=f"{pulses.NAMES} (default: {USUAL_PULSE} if --sps is above 1)")
     add(
         "--gap",

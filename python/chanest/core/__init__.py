@@ -1,1 +1,1 @@
-"""What every floor uses: argument checks, messages, and small spectral helpers."""
+"""What all the other packages use: argument checks, messages, noise and spectral helpers."""

@@ -8,8 +8,10 @@ from gnuradio import gr
 
 from ..chanest_python import Cir
 
-BATCH_SECONDS, BATCH_SAMPLES = 0.02, (2**8, 2**18)  # handed to Python at a time, and its bounds
-STATUS_SECONDS = 0.5
+# Handed to Python at a time: short enough for a live display, long enough to hide the call's cost.
+BATCH_SECONDS = 0.02
+SMALLEST_BATCH, LARGEST_BATCH = 2**8, 2**18  # samples
+STATUS_SECONDS = 0.5  # of signal, between status messages
 
 
 class CirConsumer(gr.basic_block):
@@ -29,7 +31,7 @@ class CirConsumer(gr.basic_block):
             self.handle(Cir.from_pdu(message))
         except (ValueError, OSError) as error:  # an exception would end the block's thread
             self.errors += 1
-            if self.errors & (self.errors - 1) == 0:  # ever more seldom
+            if self.errors & (self.errors - 1) == 0:  # at each power of two
                 gr.logger(self.name()).error(f"{error} ({self.errors} messages lost so far)")
 
 
@@ -43,7 +45,7 @@ class PlainStatus:
 
 def batch_size(sample_rate: float) -> int:
     """For a block whose kernel is in Python."""
-    return int(min(max(BATCH_SECONDS * sample_rate, BATCH_SAMPLES[0]), BATCH_SAMPLES[1]))
+    return int(min(max(BATCH_SECONDS * sample_rate, SMALLEST_BATCH), LARGEST_BATCH))
 
 
 class StatusPacer:

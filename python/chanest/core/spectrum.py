@@ -1,8 +1,20 @@
-"""Where in its band a signal's power lies, and moving it. Frequencies are in cycles a sample."""
+"""Powers, phasors, frequency shifts and Welch's spectrum. Frequencies are in cycles per sample."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+LARGEST_SAMPLE = 1e12  # sums of its square stay far from single precision's overflow
+HANN_POWER = 0.375  # the mean square of Hann's window
+BATCH_FRAMES = 256  # transformed at a time, which bounds the memory
+# `shift` multiplies two tables of phasors, which are shortest for a stride near √samples.
+SHORT_STRIDE, LONG_STRIDE, LONG_SHIFT = 64, 1024, 2**16
+
+# The occupied band is our own heuristic, with empirical limits.
+SPUR_HALF_BINS = 2  # of the running median that removes pilots and spurs
+FLOOR_PERCENTILE = 3  # low, since the signal may fill nearly all of the band
+EDGE_RANGE = 100  # a power ratio: the edges lie no more than 20 dB under the peak
+NOTCH_FRACTION = 64  # a gap within 1/64 of the sample rate of the signal is multipath's notch
 
 
 class Band(NamedTuple):
@@ -14,7 +26,7 @@ class Band(NamedTuple):
 def finite_samples(samples: np.ndarray) -> np.ndarray:
     """With 0 for those that are NaN, infinite or absurdly large."""
     with np.errstate(all="ignore"):
-        return np.where(np.abs(samples) < 1e12, samples, 0)
+        return np.where(np.abs(samples) < LARGEST_SAMPLE, samples, 0)
 
 
 def power_of(values: np.ndarray) -> np.ndarray:
@@ -33,7 +45,7 @@ def energy_of(values: np.ndarray) -> np.ndarray:
 def vertex(
     before: np.ndarray, peak: np.ndarray, after: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where a parabola through three equally spaced values peaks, and how high."""
+    """Parabolic interpolation of three equally spaced values: the peak's offset and height."""
     curvature = np.asarray(2 * peak - before - after, float)
     offset = np.clip((after - before) / np.where(curvature > 0, 2 * curvature, np.inf), -1, 1)
     return offset, peak + offset * (after - before) / 4
@@ -57,7 +69,7 @@ def bin_frequencies(size: int, centre: float = 0) -> np.ndarray:
 def shift(samples: np.ndarray, frequency: float, phase: float = 0) -> np.ndarray:
     """Move up in frequency, along the last axis, from a phase in cycles."""
     count = samples.shape[-1]
-    stride = 1024 if count > 2**16 else 64  # few exponentials, in two tables
+    stride = LONG_STRIDE if count > LONG_SHIFT else SHORT_STRIDE
     coarse = phasor(phase + frequency * np.arange(0, count, stride)).astype(np.complex64)
     fine = phasor(frequency * np.arange(stride)).astype(np.complex64)
     with np.errstate(all="ignore"):
@@ -68,23 +80,25 @@ def power_spectrum(samples: np.ndarray, bins: int = 512) -> np.ndarray:
     """Welch's average, from frequency -1/2 up."""
     padded = np.pad(samples, (0, max(bins - len(samples), 0)))
     frames = padded[: len(padded) // bins * bins].reshape(-1, bins) * np.hanning(bins).astype("f")
-    batches = np.array_split(frames, -(-len(frames) // 256))
+    batches = np.array_split(frames, -(-len(frames) // BATCH_FRAMES))
     power = sum(np.sum(np.abs(np.fft.fft(batch)) ** 2, axis=0) for batch in batches)
-    return np.fft.fftshift(power) / (len(frames) * bins * 0.375)
+    return np.fft.fftshift(power) / (len(frames) * bins * HANN_POWER)
 
 
-def running_median(values: np.ndarray, reach: int) -> np.ndarray:
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
+def running_median(values: np.ndarray, half_width: int) -> np.ndarray:
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(values, half_width, "edge"), 2 * half_width + 1
+    )
     return np.median(windows, axis=1)
 
 
 def occupied_band(samples: np.ndarray, bins: int = 512, upper_half: bool = False) -> Band:
-    """The stretch with the most power, between the points where it has fallen towards the floor."""
-    power = running_median(power_spectrum(samples, bins), 2) + 1e-300  # without pilots and spurs
-    floor, peak = np.percentile(power[bins // 2 * upper_half :], 3), power.max()
-    above = power > max(np.sqrt(floor * peak), peak / 100)
-    reach = bins // 64  # multipath's notches are not edges
-    grown = np.convolve(above, np.ones(2 * reach + 1), "same") > 0
+    """The band with the most power, between the points halfway down to the floor in decibels."""
+    power = running_median(power_spectrum(samples, bins), SPUR_HALF_BINS) + 1e-300
+    floor, peak = np.percentile(power[bins // 2 * upper_half :], FLOOR_PERCENTILE), power.max()
+    above = power > max(np.sqrt(floor * peak), peak / EDGE_RANGE)
+    half_width = bins // NOTCH_FRACTION
+    grown = np.convolve(above, np.ones(2 * half_width + 1), "same") > 0
     runs = np.split(np.arange(bins), np.flatnonzero(np.diff(grown)) + 1)
     inside = max((run[above[run]] for run in runs), key=lambda run: power[run].sum())
     if len(inside) == 0:

@@ -1,10 +1,22 @@
-"""What Section VII of the paper does with rough estimates."""
+"""Uses of a rough channel estimate, from Section VII of Balakrishnan, Sethares and Johnson.
+
+The paper gives the ideas; the threshold and the fit are our own.
+
+    sparsity detection:  |h|² > median(|h|²) χ²(Pfa) / χ²(½), an ordered-statistic CFAR test
+    timing recovery:     the least-squares slope of the peaks' positions against their frames
+    starting CMA:        the MMSE inverse of the significant taps; or h[cursor + k] / h[cursor]
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..equalize.design import design_equalizer
+
+# A step between peaks is an outlier if its residual exceeds the sum of these two. Both are
+# empirical, and trade a false peak's pull on the slope against the loss of true steps.
+OUTLIER_SAMPLES_PER_FRAME = 1.5  # peaks at whole samples put the median step out by up to 1
+OUTLIER_MEDIANS = 3  # times the median residual, which is 2σ of Gaussian jitter
 
 
 def significant_taps(taps: ArrayLike, false_alarm: float = 1e-3, guard: int = 0) -> np.ndarray:
@@ -41,14 +53,16 @@ def clock_error_ppm(peaks: ArrayLike, frame_samples: float) -> float:
     usable = frames > 0
     if not usable.any():
         raise ValueError("peaks must hold two positions that are at least a frame apart")
-    typical = np.sort(steps[usable] / frames[usable])[usable.sum() // 2]
-    misfit = np.abs(steps - frames * typical)
-    usable &= misfit <= 1.5 * frames + 3 * np.median(misfit[usable])
+    median_step = np.sort(steps[usable] / frames[usable])[usable.sum() // 2]
+    residual = np.abs(steps - frames * median_step)
+    usable &= residual <= OUTLIER_SAMPLES_PER_FRAME * frames + OUTLIER_MEDIANS * np.median(
+        residual[usable]
+    )
 
-    # One slope through every stretch of usable steps, each with an offset of its own.
-    stretch = np.r_[0, np.cumsum(~usable)]
+    # One slope through every run of usable steps, each with an intercept of its own.
+    run = np.r_[0, np.cumsum(~usable)]
     x, y = (np.r_[0, np.cumsum(values * usable)] for values in (frames, steps))
-    x -= (np.bincount(stretch, x) / np.bincount(stretch))[stretch]
+    x -= (np.bincount(run, x) / np.bincount(run))[run]
     return float((x @ y / (x @ x) / frame_samples - 1) * 1e6)
 
 

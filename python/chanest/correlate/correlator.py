@@ -1,4 +1,7 @@
-"""The δ-signed correlator as NumPy functions and as blocks."""
+"""The δ-signed correlator, and the training detector built on it, as functions and as blocks.
+
+Equation numbers are those of Balakrishnan, Sethares and Johnson. The work is done in lib/correlate.
+"""
 
 from typing import SupportsInt
 
@@ -8,6 +11,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from .. import chanest_python as native
 from ..chanest_python import MAX_SPS, MAX_TAPS, Cir
 from ..core import checks
+
+CORR_EST_THRESHOLD = 0.9  # the default of digital.corr_est_cc
 
 
 def delta_correlate(
@@ -20,7 +25,7 @@ def delta_correlate(
 
     Args:
         delta: the half-width of the dead zone; 0 gives the signed correlator, (3).
-        sps: samples a symbol.
+        sps: samples per symbol.
         relative: `delta` is a multiple of λ, the mean magnitude of I and of Q.
     """
     received = checks.numeric("received", received)
@@ -57,6 +62,7 @@ def detector_settings(
     postcursors: int = 0,
     dtype: DTypeLike = complex,
 ) -> native.DetectorSettings:
+    """The detector's checked settings. The arguments are those of `delta_correlator_sink`."""
     return native.DetectorSettings(
         checks.signal("training", training),
         checks.whole("sps", sps, 1, MAX_SPS),
@@ -102,7 +108,7 @@ class delta_correlator_sink(native.delta_correlator_sink):
     Args:
         training: the known symbols, real or complex.
         sample_rate: in Hz, for the delays and times in the messages.
-        sps: samples a symbol.
+        sps: samples per symbol.
         delta: the half-width of the dead zone; 0 gives the signed correlator.
         relative: `delta` is a multiple of λ, the mean magnitude nearby.
         false_alarm: the chance that one sample of noise or data gives a message.
@@ -132,15 +138,15 @@ class delta_corr_est(native.delta_corr_est):
 
     Args:
         symbols: the training, modulated to the stream's rate as for `corr_est_cc`.
-        sps: samples a symbol.
+        sps: samples per symbol.
         mark_delay: samples from "corr_start" to the other tags.
         threshold: with no method, the chance that one sample of noise or data is tagged (1e-9).
             With one, what it means to `corr_est_cc` (0.9).
         threshold_method: `digital.THRESHOLD_ABSOLUTE` or `digital.THRESHOLD_DYNAMIC`, or the word
             "absolute" or "dynamic".
         max_offset: of each burst's carrier, as a share of the symbol rate. Above 0 it adds a
-            "freq_est" tag, in radians a sample. The work grows with it and with the symbols.
-        modulated: if False, `symbols` holds one value a symbol, and `sps` must be whole.
+            "freq_est" tag, in radians per sample. The work grows with it and with the symbols.
+        modulated: if False, `symbols` holds one value per symbol, and `sps` must be whole.
         delta, relative, dtype: as for `delta_correlator_sink`.
     """
 
@@ -164,7 +170,7 @@ class delta_corr_est(native.delta_corr_est):
         settings.max_offset = checks.within("max_offset", max_offset, 0, min(sps, 1) / 2) / sps
         if threshold_method is not None:
             settings.rule = _rule(threshold_method)
-            settings.threshold = 0.9 if threshold is None else threshold
+            settings.threshold = CORR_EST_THRESHOLD if threshold is None else threshold
         elif threshold is not None:
             name = "threshold, a false-alarm probability unless a threshold_method is given,"
             settings.false_alarm = checks.within(name, threshold, 1e-30, 0.1)

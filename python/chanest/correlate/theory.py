@@ -1,4 +1,11 @@
-"""The mean of the δ-signed estimate for BPSK training on a real channel, and its inverse."""
+"""The mean of the δ-signed estimate for BPSK training on a real channel, and its inverse.
+
+From Section IV of Balakrishnan, Sethares and Johnson. With Φ the normal distribution function,
+
+    m(a, s) = E sgn_δ(a + w) = Φ((a - δ) / s) - Φ((-a - δ) / s),  for Gaussian w of deviation s
+    (11)  E ĥ[i] = the mean of m(h[i] + Σ ±h[k], σ) over all signs of the other taps
+    (14)  E ĥ[i] ≈ m(h[i], √(‖h‖² - h[i]² + σ²))
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,6 +13,8 @@ from numpy.typing import ArrayLike
 from ..core import checks
 
 MAX_EXACT_TAPS = 20  # (11) sums over 2^L patterns
+# In the table that inverts (14). They are even in arcsin(tap), so closest where the curve bends.
+INVERSE_POINTS = 8192
 
 
 def delta_mean_exact(channel: ArrayLike, delta: float, sigma: float) -> np.ndarray:
@@ -48,14 +57,14 @@ def remove_delta_bias(
         return real + 1j * imag
     _check(delta, sigma)
     power = checks.positive("energy", energy) + sigma**2
-    taps = np.sqrt(power) * np.sin(np.linspace(0, np.pi / 2, 8193)[:-1])
+    taps = np.sqrt(power) * np.sin(np.linspace(0, np.pi / 2, INVERSE_POINTS + 1)[:-1])
     means = _mean_sign(taps, delta, np.sqrt(power - taps**2))
     rising = slice(np.argmax(means) + 1)  # with δ above the RMS level, the curve turns down again
     return np.sign(estimate) * np.interp(np.abs(estimate), means[rising], taps[rising])
 
 
 def _mean_sign(level: np.ndarray, delta: float, sigma: float | np.ndarray) -> np.ndarray:
-    """E sgn_δ(level + w)."""
+    """m(level, sigma)."""
     from scipy.special import ndtr
 
     sigma = np.maximum(sigma, 1e-150)

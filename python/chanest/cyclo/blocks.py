@@ -11,7 +11,7 @@ from ..chanest_python import Cir
 from ..core import checks
 from .identify import BlindEstimate, Identifier
 from .schemes import Modulation, Scheme
-from .statistics import Statistics
+from .statistics import MAX_LAG, Statistics
 
 
 class BatchIdentifier:
@@ -82,7 +82,7 @@ class cyclic_correlator(native.cyclic_correlator):
     """Stream in; on port "correlations", eq. (3.8) for each segment: cycles by lags, flattened.
 
     Args:
-        cycles: in turns a sample.
+        cycles: in cycles per sample.
         segment: samples for each message.
         averaging: the newest segment's weight: 1 for block averages, less for exponential ones.
     """
@@ -91,7 +91,7 @@ class cyclic_correlator(native.cyclic_correlator):
         self, cycles: ArrayLike, max_lag: int, segment: int = 65536, averaging: float = 1
     ) -> None:
         cycles = checks.finite("cycles", np.atleast_1d(cycles))
-        lag = checks.whole("max_lag", max_lag, 0, 4096)
+        lag = checks.whole("max_lag", max_lag, 0, MAX_LAG)
         segment = checks.whole("segment", segment, 1, 2**22)
         super().__init__(native.CyclicSettings(cycles, lag, segment, averaging))
 

@@ -1,4 +1,4 @@
-"""Blind identification, from samples or from their cyclic statistics."""
+"""Second-order blind identification, from samples or their statistics: the steps in order."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -10,13 +10,23 @@ from numpy.typing import ArrayLike
 from ..chanest_python import Cir
 from ..core import checks
 from . import identifiability, offsets, search
-from .problem import Guess, Problem
+from .correlation_matching import Problem
+from .fit import Fit
+from .model import Model
 from .schemes import Scheme
 from .statistics import Statistics, measure, segment_length
-from .subspace_method import subspace_guesses
+from .subspace_method import subspace_solutions
 
 METHODS = ("refined", "subspace", "standard")
 MAX_DEGREE = 64
+MIN_LAGS = 4  # on each side, so that even one tap is measured with some of the noise's spectrum
+# Of the last search's cost. With enough samples no model passes the χ² test, and under this a
+# search would only find the same fit again.
+SEARCH_AGAIN_RATIO = 1.5
+# If the cycles cannot observe this much of its energy, a long response is arbitrary, and one of a
+# few symbols is the better estimate.
+MAX_UNOBSERVABLE, SHORT_RESPONSE_SYMBOLS = 0.01, 4
+MAX_SIGNAL_FRACTION = 0.99  # an SNR of 20 dB; above it, the taps' own error hides the noise
 
 
 class IdentificationWarning(UserWarning):
@@ -25,15 +35,15 @@ class IdentificationWarning(UserWarning):
 
 @dataclass(frozen=True)
 class BlindEstimate:
-    """Taps that are right up to a complex scale, and how far to trust them."""
+    """Taps that are right up to a complex scale, and their expected error."""
 
     taps: np.ndarray  # as strong as the received power implies, for symbols of unit power
     error_db: float  # expected error energy over channel energy; 0 if there are no cycles
     reason: str  # why the channel could not be identified; "" if it could
     method: str
     origin: float = 0  # a sample at which the scheme's pattern begins, through tap 0
-    clock_ppm: float = 0  # how fast the receiver's clock runs, where that was clear
-    carrier_offset: float = 0  # turns a sample, taken out of the taps
+    clock_ppm: float = 0  # how fast the receiver's clock runs, where that is significant
+    carrier_offset: float = 0  # cycles per sample, taken out of the taps
     snr_db: float = np.nan  # the signal over all else that was received
 
     @property
@@ -43,9 +53,13 @@ class BlindEstimate:
     def to_cir(self) -> Cir:
         """With delays in samples."""
         sample = round(self.origin)
-        place = {"sample": sample, "fraction": self.origin - sample}
         return Cir(
-            self.taps, **place, method=self.method, snr_db=self.snr_db, error_db=self.error_db
+            self.taps,
+            sample=sample,
+            fraction=self.origin - sample,
+            method=self.method,
+            snr_db=self.snr_db,
+            error_db=self.error_db,
         )
 
 
@@ -56,8 +70,8 @@ class Identifier:
         degree, scheme, method: as for `estimate_blind`.
         max_degree: the highest that is tried when `degree` is None.
         max_clock_ppm: how far the cycles are looked for around the scheme's.
-        carrier_offset: in turns a sample, if known. Only repetition can measure it; with the
-            other schemes an unknown offset stays in the taps, as a turning.
+        carrier_offset: in cycles per sample, if known. Only repetition can measure it; with the
+            other schemes an unknown offset stays in the taps, as a phase ramp.
         symbol_correlation: E s[n + m] conj(s[n]) for m from 0, if known. If not, the symbols are
             taken as white unless that does not fit.
     """
@@ -87,10 +101,10 @@ class Identifier:
         if symbol_correlation is not None:
             given = checks.signal("symbol_correlation", symbol_correlation).astype(complex)
             self.colour = given[1:] / checks.positive("symbol_correlation[0]", given[0].real)
-        memory = search.MAX_MEMORY if self.colour is None else len(self.colour)
-        self.max_lag = max(self.max_degree + scheme.reach(memory), 4)
-        self._last: Guess | None = None
-        self._searched: search.Fit  # by the latest full search
+        memory = search.MAX_COLOUR_LAG if self.colour is None else len(self.colour)
+        self.max_lag = max(self.max_degree + scheme.reach(memory), MIN_LAGS)
+        self._last: Model | None = None
+        self._searched: Fit  # by the latest full search
 
     def segment_length(self, samples: int) -> int:
         return segment_length(samples, self.scheme.cycles.max(), self.max_clock_ppm)
@@ -100,29 +114,26 @@ class Identifier:
         last, self._last = self._last if follows else None, None
         if reason := identifiability.unusable(statistics):
             return BlindEstimate(np.zeros(self.max_degree + 1, complex), 0, reason, self.method)
-        problem, clock, carrier = self._without_offsets(statistics)
+        problem, clock_error, carrier_offset = self._without_offsets(statistics)
         reason = identifiability.absent_cycles(problem)
-        guess, fit = self._fit(problem, last, hopeless=bool(reason))
-        error_db = 0.0 if reason else identifiability.expected_error_db(problem, fit, fit.guess)
-        reason = reason or identifiability.objection(problem, fit, error_db)
-        error_db = max(error_db, identifiability.expected_error_db(problem, fit, guess))
-        if not reason and error_db > identifiability.USELESS_DB:
-            reason = f'the {self.method} method is far from the best fit here; use "refined"'
+        fit = self._fit(problem, last, has_cycles=not reason)
+        model = self._solution(problem, fit)
+        error_db, reason = self._assessed(problem, fit, model, reason)
 
-        taps = guess.taps * np.sqrt(problem.power)
-        anchor = taps[np.argmax(np.abs(taps))]
-        if last is not None and len(last.taps) == len(taps):
-            anchor = np.vdot(last.taps, taps)
-        taps = taps * np.exp(-1j * np.angle(anchor))
+        taps = _phase_aligned(model.taps * np.sqrt(problem.power), last)
         if error_db < 0:
-            self._last = Guess(taps / np.sqrt(problem.power), guess.origin, guess.colour)
-
+            self._last = replace(model, taps=taps / np.sqrt(problem.power))
         period = self.scheme.period
-        origin = guess.origin + period * np.floor((statistics.centre - guess.origin) / period)
-        share = problem.signal_share(guess)  # near 1, its own error hides the noise
-        snr_db = 10 * np.log10(share / (1 - share)) if 0 < share < 0.99 else np.nan
-        found = origin, -1e6 * clock + 0.0, carrier, snr_db
-        return BlindEstimate(taps, error_db, reason, self.method, *found)
+        return BlindEstimate(
+            taps,
+            error_db,
+            reason,
+            self.method,
+            origin=model.origin + period * np.floor((statistics.centre - model.origin) / period),
+            clock_ppm=-1e6 * clock_error + 0.0,  # never -0.0
+            carrier_offset=carrier_offset,
+            snr_db=_snr_db(problem.signal_fraction(model)),
+        )
 
     def _without_offsets(self, statistics: Statistics) -> tuple[Problem, float, float]:
         problem = Problem(statistics, self.scheme)
@@ -136,35 +147,58 @@ class Identifier:
             problem = Problem(statistics.with_carrier(carrier), self.scheme)
         return problem, clock, carrier
 
-    def _fit(
-        self, problem: Problem, last: Guess | None, hopeless: bool
-    ) -> tuple[Guess, search.Fit]:
-        """The chosen method's guess, and the best fit."""
-        free = self.colour is None
-        fit = None
+    def _fit(self, problem: Problem, last: Model | None, has_cycles: bool) -> Fit:
+        """The last solution refined, if that is good enough; otherwise a full search."""
         if last is not None:
-            followed = search.Fit.of(problem, *problem.refined(last, free), free)
-            fit = replace(followed, ends_sharply=self._searched.ends_sharply)
-        # With enough samples no model is exact, and a search would only find the same fit again.
-        if fit is None or not (fit.explains or fit.cost < 1.5 * self._searched.cost):
-            if self.degree is None and not hopeless:
-                fit = self._best_degree(problem)
-            else:
-                fit = search.best_fit(problem, self.max_degree, self.colour)
-            self._searched = fit
-        if self.method == "refined":
-            return fit.guess, fit
-        degree, zero_cycle = len(fit.guess.taps) - 1, self.method == "standard"
-        guesses = subspace_guesses(problem, degree, fit.guess.colour, zero_cycle, fit.guess.origin)
-        return guesses[0], fit
+            free_colour = self.colour is None
+            fit = Fit.of(problem, *problem.refined(last, free_colour), free_colour)
+            if fit.is_within_noise or fit.cost < SEARCH_AGAIN_RATIO * self._searched.cost:
+                return replace(fit, has_exact_degree=self._searched.has_exact_degree)
+        if self.degree is None and has_cycles:
+            self._searched = self._best_degree(problem)
+        else:
+            self._searched = search.best_fit(problem, self.max_degree, self.colour)
+        return self._searched
 
-    def _best_degree(self, problem: Problem) -> search.Fit:
+    def _best_degree(self, problem: Problem) -> Fit:
         fit = search.best_degree(problem, self.max_degree, self.colour)
-        # Where the cycles see little, a long response is arbitrary, and a short one a fair guess.
-        short = int(4 * self.scheme.period)
-        if len(fit.guess.taps) > short and identifiability.unseen_share(problem, fit) > 0.01:
-            return replace(search.best_degree(problem, short - 1, self.colour), ends_sharply=False)
+        short = int(SHORT_RESPONSE_SYMBOLS * self.scheme.period)
+        is_long = len(fit.model.taps) > short
+        if is_long and identifiability.unobservable_fraction(problem, fit) > MAX_UNOBSERVABLE:
+            fit = search.best_degree(problem, short - 1, self.colour)
+            return replace(fit, has_exact_degree=False)
         return fit
+
+    def _solution(self, problem: Problem, fit: Fit) -> Model:
+        """The chosen method's. The closed forms take the best fit's degree, colour and origin."""
+        best = fit.model
+        if self.method == "refined":
+            return best
+        degree, zero_cycle = len(best.taps) - 1, self.method == "standard"
+        return subspace_solutions(problem, degree, best.colour, zero_cycle, best.origin)[0]
+
+    def _assessed(self, problem: Problem, fit: Fit, model: Model, reason: str) -> tuple[float, str]:
+        """The model's expected error in dB, and the first reason not to use it."""
+        error_db = 0.0 if reason else identifiability.expected_error_db(problem, fit, fit.model)
+        reason = reason or identifiability.unidentifiable(problem, fit, error_db)
+        error_db = max(error_db, identifiability.expected_error_db(problem, fit, model))
+        if not reason and error_db > identifiability.MAX_ERROR_DB:
+            reason = f'the {self.method} method is far from the best fit here; use "refined"'
+        return error_db, reason
+
+
+def _phase_aligned(taps: np.ndarray, last: Model | None) -> np.ndarray:
+    """In phase with the last solution, or else with the strongest tap real."""
+    reference = taps[np.argmax(np.abs(taps))]
+    if last is not None and len(last.taps) == len(taps):
+        reference = np.vdot(last.taps, taps)
+    return taps * np.exp(-1j * np.angle(reference))
+
+
+def _snr_db(signal_fraction: float) -> float:
+    if not 0 < signal_fraction < MAX_SIGNAL_FRACTION:
+        return np.nan
+    return 10 * np.log10(signal_fraction / (1 - signal_fraction))
 
 
 def estimate_blind(

@@ -1,4 +1,8 @@
-"""The three ways in which the transmitted sequence v is cyclostationary (Section III).
+"""The three ways in which the transmitted sequence v is cyclostationary (Chevreuil et al., III).
+
+    fractional sampling   v[qn] = s[n], and 0 between                   cycles k / q
+    repetition            each block of L symbols, twice                cycles (2k + 1) / 2L
+    modulation            v[n] = s[n] (1 + γ exp(2πjαn)) / √(1 + γ²)    cycles ±α
 
 A cycle and its negative hold the same information, so `cycles` lists those from 0 to 1/2 only.
 """
@@ -12,6 +16,12 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 
+# Of repetition's two cycles. Low cycles are the strongest, but two that are close together see the
+# channel too much alike.
+PREFERRED_CYCLE = 0.08
+TRIAL_ORIGINS = 24  # across a period of modulation, so 15° apart; the fit does the rest
+MIN_CYCLE = 1e-4  # from 0 and from 1/2, where α and -α would be one cycle
+
 
 class Scheme(ABC):
     """What the receiver knows of how symbols become the sequence that enters the channel."""
@@ -19,7 +29,7 @@ class Scheme(ABC):
     @property
     @abstractmethod
     def cycles(self) -> np.ndarray:
-        """In turns a sample."""
+        """In cycles per sample."""
 
     @property
     @abstractmethod
@@ -54,7 +64,7 @@ class Scheme(ABC):
 
 @dataclass(frozen=True)
 class FractionalSampling(Scheme):
-    """Any linear modulation, sampled q times a symbol."""
+    """Any linear modulation, sampled q times per symbol."""
 
     q: int = 3
 
@@ -102,10 +112,9 @@ class Repetition(Scheme):
     def cycles(self) -> np.ndarray:
         odd = list(range(1, int(self.block_length) + 1, 2))
         if self.use == "two":
-            # The pair ±m / 2L has k2 - k1 = m, which must share no factor with L. Low cycles are
-            # the strongest, but cycles that are close together see the channel too much alike.
-            fit = [m for m in odd if math.gcd(m, int(self.block_length)) == 1]
-            odd = [min(fit, key=lambda m: abs(m / self.period - 0.08))]
+            # The pair ±m / 2L has k2 - k1 = m, which must share no factor with L.
+            coprime = [m for m in odd if math.gcd(m, int(self.block_length)) == 1]
+            odd = [min(coprime, key=lambda m: abs(m / self.period - PREFERRED_CYCLE))]
         return np.array(odd) / self.period
 
     @property
@@ -144,7 +153,7 @@ class Modulation(Scheme):
     def __post_init__(self) -> None:
         checks.within("gamma", self.gamma, 1e-3, 1e3)
         checks.within("alpha", self.alpha, -1, 1)
-        if not 1e-4 < self.cycles[0] < 0.5 - 1e-4:
+        if not MIN_CYCLE < self.cycles[0] < 0.5 - MIN_CYCLE:
             raise ValueError(f"alpha must give two cycles, and not be 0 or 1/2 as {self.alpha} is")
 
     @property
@@ -157,24 +166,25 @@ class Modulation(Scheme):
 
     @property
     def origins(self) -> np.ndarray:
-        return np.arange(24) / 24 * self.period
+        return np.arange(TRIAL_ORIGINS) / TRIAL_ORIGINS * self.period
 
     def transmit(self, symbols: ArrayLike) -> np.ndarray:
-        turning = np.exp(2j * np.pi * (self.alpha * np.arange(np.size(symbols)) % 1))
-        return np.asarray(symbols) * (1 + self.gamma * turning) / math.hypot(1, self.gamma)
+        rotation = np.exp(2j * np.pi * (self.alpha * np.arange(np.size(symbols)) % 1))
+        return np.asarray(symbols) * (1 + self.gamma * rotation) / math.hypot(1, self.gamma)
 
     def reach(self, memory: int) -> int:
         return memory
 
     def correlation(self, cycle: float, lags: np.ndarray, distance: int) -> np.ndarray:
-        turned = self.gamma * np.exp(2j * np.pi * self.alpha * lags)
+        rotated = self.gamma * np.exp(2j * np.pi * self.alpha * lags)
         value: np.ndarray | complex
         if cycle == 0:
-            value = 1 + self.gamma * turned
+            value = 1 + self.gamma * rotated
         else:
-            value = turned if abs(math.remainder(cycle - self.alpha, 1)) < 1e-9 else self.gamma + 0j
+            is_alpha = abs(math.remainder(cycle - self.alpha, 1)) < 1e-9
+            value = rotated if is_alpha else self.gamma + 0j
         return (lags == distance) * value / (1 + self.gamma**2)
 
     def always_identifies(self, degree: int) -> bool:
-        turns = 2 * self.alpha * np.arange(1, degree + 1)  # α2 - α1 = k / p needs p > M
-        return bool(np.all(np.abs(turns - np.rint(turns)) > 1e-6))
+        multiples = 2 * self.alpha * np.arange(1, degree + 1)  # α2 - α1 = k / p needs p > M
+        return bool(np.all(np.abs(multiples - np.rint(multiples)) > 1e-6))

@@ -1,171 +1,186 @@
-"""Finding the best fit: over starting points, delays, degrees and the symbols' colour."""
+"""A multi-start search for the global minimum of correlation matching, and model order selection.
 
-from dataclasses import dataclass, replace
+The subspace solutions are the initial values. Further ones come from the known ambiguities of
+second-order statistics: zeros reflected in the unit circle, and whole-sample delays. A tap or a lag
+of the symbols' colour is kept only if it lowers the cost by a penalty, as in Akaike's criterion:
+
+    fall of the cost > PARAMETER_PENALTY · (real parameters added) · (noise variance)
+
+The search is our own heuristic.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .problem import Guess, Problem, cost_of
+from .correlation_matching import Problem, Scored, cost_of
+from .fit import Fit
+from .model import Model
 from .schemes import FractionalSampling
-from .subspace_method import colour_blind_guesses, subspace_guesses
+from .subspace_method import subspace_solutions, subspace_solutions_any_colour
 
-MAX_MEMORY = 3  # symbols over which an unknown colour is looked for
-MAX_MIRRORINGS = 4
-SHARP = 20  # times its price, that a true last tap is worth
-PARAMETER_COST = 5.0  # what a further real parameter must gain, in units of the noise
+PARAMETER_PENALTY = 5.0  # noise variances; a needless complex tap gains twice that once in e⁵
+LAST_TAP_PENALTIES = 20  # that the weaker end tap must be worth, for the degree to count as exact
+TIE_VARIANCES = 6  # noise variances, within which two costs cannot be told apart
+FIRST_DEGREE = 2
+MAX_COLOUR_LAG = 3  # symbols over which an unknown colour is looked for
+COLOUR_COST_RATIO = 0.5  # a colour must halve the cost too
+TRIAL_COLOURS = 0.35 * 1j ** np.arange(4)  # at lag 1, where no magnitude above 0.5 is possible
+
+# How many of each kind of initial value are refined: more cost time, fewer may miss the minimum.
+WHITE_TRIALS, COLOURED_TRIALS, ANY_COLOUR_TRIALS, TRIALS_PER_COLOUR = 6, 4, 3, 2
+REFLECTION_TRIALS, MAX_REFLECTION_ROUNDS = 6, 4
+REFLECTION_COST_RATIO = 0.8  # to which a round must bring the cost, for another to follow
+DELAY_COST_RATIO = 3  # over the best, at which no further delay is tried in that direction
+LINKED_ZERO_TOLERANCE = 0.1  # of a zero's magnitude, from a rotation of it by the cycle
+ORIGIN_TOLERANCE = 0.3  # samples; under a half, so that only one whole delay is within it
 
 
 def blind_error(estimate: ArrayLike, channel: ArrayLike) -> float:
     """Error energy over channel energy at the best scale and delay, which stay unknown."""
     a, b = np.asarray(estimate), np.asarray(channel)
-    likeness = np.abs(np.correlate(a, b, "full")).max() / (np.linalg.norm(a) * np.linalg.norm(b))
-    return float(max(1 - likeness**2, 0))
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A guess, and how the measurement's noise bears on it."""
-
-    guess: Guess
-    cost: float
-    noise_cost: float  # what the cost would be from noise alone
-    freedom: float  # its effective degrees of freedom
-    tap_scatter: np.ndarray  # deviations of the taps, whose outer products add up to a covariance
-    rival_distance: float = 0  # to the farthest other guess that fits as well
-    ends_sharply: bool = True  # if not, the response goes on below the noise, beyond the degree
-
-    @classmethod
-    def of(cls, problem: Problem, guess: Guess, cost: float, free_colour: bool = True) -> "Fit":
-        slopes = problem.evaluate(guess, free_colour)[1]
-        moves = problem.scatter @ np.linalg.pinv(slopes, 1e-9).T
-        left = problem.scatter - moves @ slopes.T
-        products = left @ left.T
-        own = products.diagonal()
-        crossed = (np.sum(products**2) - own @ own) * len(own) / max(len(own) - 1, 1)
-        size = len(guess.taps)
-        scatter = moves[:, :size] + 1j * moves[:, size : 2 * size]
-        unit = guess.taps / np.linalg.norm(guess.taps)
-        scatter -= np.outer(scatter @ unit.conj(), unit)  # the scale is unknown anyway
-        freedom = max(own.sum() ** 2 / (crossed + 1e-300), 1)
-        return cls(guess, cost, own.sum(), freedom, scatter / np.linalg.norm(guess.taps))
-
-    @property
-    def unit(self) -> float:
-        """The cost of one degree of freedom."""
-        return self.noise_cost / self.freedom
-
-    @property
-    def explains(self) -> bool:
-        """Whether noise can account for what is left."""
-        return self.cost <= self.noise_cost * (1 + 2.5 * np.sqrt(2 / self.freedom)) ** 1.5 + 1e-22
+    cosine = np.abs(np.correlate(a, b, "full")).max() / (np.linalg.norm(a) * np.linalg.norm(b))
+    return float(max(1 - cosine**2, 0))
 
 
 def best_fit(
-    problem: Problem, degree: int, colour: np.ndarray | None, hints: tuple[Guess, ...] = ()
+    problem: Problem, degree: int, colour: np.ndarray | None, hints: tuple[Model, ...] = ()
 ) -> Fit:
     """The fit of this degree. If the colour is None, it is looked for where white does not fit."""
-    known = np.zeros(0, complex) if colour is None else colour
-    starts = [*hints, *subspace_guesses(problem, degree, known)[:6]]
-    fit = _from_starts(problem, starts, colour is None)
-    for memory in range(1, MAX_MEMORY + 1):
-        reaches = degree + problem.scheme.reach(memory) <= problem.max_lag
-        if fit.explains or colour is not None or not reaches:
+    solutions = subspace_solutions(problem, degree, _white_if_unknown(colour))
+    fit = _multi_start(problem, [*hints, *solutions[:WHITE_TRIALS]], colour is None)
+    for memory in range(1, MAX_COLOUR_LAG + 1):
+        is_measured = degree + problem.scheme.reach(memory) <= problem.max_lag
+        if fit.is_within_noise or colour is not None or not is_measured:
             break
-        padded = np.pad(fit.guess.colour, (0, memory - len(fit.guess.colour)))
-        starts = [Guess(fit.guess.taps, fit.guess.origin, padded)]
-        if isinstance(problem.scheme, FractionalSampling):
-            starts += colour_blind_guesses(problem, degree, memory)[:3]
-        else:
-            starts += subspace_guesses(problem, degree, padded)[:4]
-        if memory == 1:  # the colour passes for part of the channel, which leaves false minima
-            for tint in 0.35 * 1j ** np.arange(4):
-                starts += subspace_guesses(problem, degree, np.array([tint]))[:2]
-        coloured = _from_starts(problem, starts, True)
-        if coloured.cost < min(fit.cost - 2 * memory * PARAMETER_COST * fit.unit, fit.cost / 2):
+        coloured = _multi_start(problem, _coloured_models(problem, fit.model, degree, memory), True)
+        penalty = 2 * memory * PARAMETER_PENALTY * fit.noise_variance
+        if coloured.cost < min(fit.cost - penalty, COLOUR_COST_RATIO * fit.cost):
             fit = coloured
     return fit
 
 
 def best_degree(problem: Problem, max_degree: int, colour: np.ndarray | None) -> Fit:
-    """Lengthen the channel until it fits, then cut taps from its ends while they are not missed."""
-    white = np.zeros(0, complex) if colour is None else colour
-    degree = min(2, max_degree)
-    fit = best_fit(problem, degree, white)
+    """Forward selection of taps until the channel fits, then backward elimination from its ends."""
+    fit = _lengthened(problem, max_degree, colour)
+    model, has_exact_degree = _pruned(problem, fit, colour is None)
+    fit = _multi_start(problem, [model], colour is None)
+    return replace(fit, has_exact_degree=has_exact_degree)
+
+
+def _white_if_unknown(colour: np.ndarray | None) -> np.ndarray:
+    return np.zeros(0, complex) if colour is None else colour
+
+
+def _coloured_models(problem: Problem, best: Model, degree: int, memory: int) -> list[Model]:
+    """Initial values for symbols that are correlated up to this lag."""
+    colour = np.pad(best.colour, (0, memory - len(best.colour)))
+    models = [replace(best, colour=colour)]
+    if isinstance(problem.scheme, FractionalSampling):
+        models += subspace_solutions_any_colour(problem, degree, memory)[:ANY_COLOUR_TRIALS]
+    else:
+        models += subspace_solutions(problem, degree, colour)[:COLOURED_TRIALS]
+    if memory == 1:  # the colour passes for part of the channel, which leaves false minima
+        for trial in TRIAL_COLOURS:
+            models += subspace_solutions(problem, degree, np.array([trial]))[:TRIALS_PER_COLOUR]
+    return models
+
+
+def _lengthened(problem: Problem, max_degree: int, colour: np.ndarray | None) -> Fit:
+    """Grown by half at a time, to one step past the first degree that fits."""
+    degree, assumed = min(FIRST_DEGREE, max_degree), _white_if_unknown(colour)
+    fit = best_fit(problem, degree, assumed)
     while degree < max_degree:
         added = min(degree // 2 + 1, max_degree - degree)
         degree += added
-        shorter, hint = fit, _shifted(fit.guess, added // 2, degree + 1)
-        fit = best_fit(problem, degree, white, (hint,))
-        if shorter.explains:
+        shorter, hint = fit, _delayed(fit.model, added // 2, degree + 1)
+        fit = best_fit(problem, degree, assumed, (hint,))
+        if shorter.is_within_noise:
             break
-    if not fit.explains and colour is None:
-        fit = best_fit(problem, degree, None, (fit.guess,))
+    if not fit.is_within_noise and colour is None:
+        return best_fit(problem, degree, None, (fit.model,))
+    return fit
 
-    guess, cost, free = fit.guess, fit.cost, colour is None
-    price = 2 * PARAMETER_COST * max(fit.unit, fit.cost / fit.freedom)
-    sharp = True
-    while (size := len(guess.taps) - 1) > 0:
-        cuts = (problem.refined(_shifted(guess, end, size), free) for end in (0, -1))
-        cut = min(cuts, key=cost_of)
-        if cut[1] > cost + price:
-            sharp = cut[1] > cost + SHARP * price
+
+def _pruned(problem: Problem, fit: Fit, free_colour: bool) -> tuple[Model, bool]:
+    """Without the end taps that are not worth their penalty; and whether the degree is exact."""
+    model, cost = fit.model, fit.cost
+    penalty = 2 * PARAMETER_PENALTY * max(fit.noise_variance, fit.cost / fit.degrees_of_freedom)
+    while (size := len(model.taps) - 1) > 0:
+        cuts = (problem.refined(_delayed(model, delay, size), free_colour) for delay in (0, -1))
+        shorter, shorter_cost = min(cuts, key=cost_of)
+        if shorter_cost > cost + penalty:
+            return model, shorter_cost > cost + LAST_TAP_PENALTIES * penalty
+        model, cost = shorter, shorter_cost
+    return model, True
+
+
+def _multi_start(problem: Problem, initial: list[Model], free_colour: bool) -> Fit:
+    minima = [problem.refined(model, free_colour) for model in initial]
+    minima += _reflected_minima(problem, min(minima, key=cost_of), free_colour)
+    minima += _delayed_minima(problem, min(minima, key=cost_of), free_colour)
+    return _chosen(problem, minima, free_colour)
+
+
+def _reflected_minima(problem: Problem, best: Scored, free_colour: bool) -> list[Scored]:
+    """Where Table IV has a condition, a zero may be mistaken for its reflection."""
+    minima: list[Scored] = []
+    if problem.scheme.always_identifies(len(best[0].taps) - 1):
+        return minima
+    for _ in range(MAX_REFLECTION_ROUNDS):
+        model, cost = best
+        trials = sorted(map(problem.scaled, _reflections(model, problem.cycles[0])), key=cost_of)
+        minima += [problem.refined(each, free_colour) for each, _ in trials[:REFLECTION_TRIALS]]
+        best = min([best, *minima], key=cost_of)
+        if cost_of(best) > REFLECTION_COST_RATIO * cost:
             break
-        guess, cost = cut
-    return replace(_from_starts(problem, [guess], free), ends_sharply=sharp)
+    return minima
 
 
-def _from_starts(problem: Problem, starts: list[Guess], free_colour: bool) -> Fit:
-    found = [problem.refined(start, free_colour) for start in starts]
-    guess, cost = min(found, key=cost_of)
-
-    # Where Table IV has a condition, a zero may be mistaken for a mirror image of itself.
-    if not problem.scheme.always_identifies(len(guess.taps) - 1):
-        for _ in range(MAX_MIRRORINGS):
-            mirrored = sorted(map(problem.scaled, _mirrored(guess, problem.cycles[0])), key=cost_of)
-            found += [problem.refined(each, free_colour) for each, _ in mirrored[:6]]
-            before, (guess, cost) = cost, min(found, key=cost_of)
-            if cost > 0.8 * before:
-                break
-
-    # With the origin unknown, a channel with a small tap at one end fits nearly as well a tap
-    # later or earlier, and each such delay is a minimum of its own.
-    size = len(guess.taps)
+def _delayed_minima(problem: Problem, best: Scored, free_colour: bool) -> list[Scored]:
+    """With the origin unknown, a channel with a small end tap has a minimum at each delay."""
+    minima, size = [], len(best[0].taps)
     for direction in (1, -1):
-        moving, limit = guess, cost
+        model, least_cost = best
         for _ in range(size - 1):
-            moving, moved_cost = problem.refined(_shifted(moving, direction, size), free_colour)
-            found.append((moving, moved_cost))
-            if moved_cost > 3 * limit:
+            model, cost = problem.refined(_delayed(model, direction, size), free_colour)
+            minima.append((model, cost))
+            if cost > DELAY_COST_RATIO * least_cost:
                 break
-            limit = min(limit, moved_cost)
-    fit = Fit.of(problem, *min(found, key=cost_of), free_colour)
-
-    # Among delays that the noise cannot tell apart, take the one that begins with the samples.
-    def begins_with_samples(guess: Guess) -> bool:
-        period = problem.scheme.period
-        return abs((guess.origin + period / 2) % period - period / 2) < 0.3
-
-    tied = [each for each in found if each[1] <= fit.cost + 6 * fit.unit]
-    chosen = min(tied, key=lambda each: (not begins_with_samples(each[0]), each[1]))
-    rival = max(blind_error(each.taps, chosen[0].taps) for each, _ in tied)
-    return replace(Fit.of(problem, *chosen, free_colour), rival_distance=rival)
+            least_cost = min(least_cost, cost)
+    return minima
 
 
-def _mirrored(guess: Guess, cycle: float) -> list[Guess]:
-    """The channel with one zero, or each set that the cycle links, reflected in the unit circle."""
-    zeros, turn = np.roots(guess.taps), np.exp(2j * np.pi * cycle)
+def _chosen(problem: Problem, minima: list[Scored], free_colour: bool) -> Fit:
+    """Among minima that the noise cannot tell apart, the one whose pattern begins at sample 0."""
+    best, period = Fit.of(problem, *min(minima, key=cost_of), free_colour), problem.scheme.period
+
+    def begins_at_zero(model: Model) -> bool:
+        return abs((model.origin + period / 2) % period - period / 2) < ORIGIN_TOLERANCE
+
+    limit = best.cost + TIE_VARIANCES * best.noise_variance
+    tied = [each for each in minima if cost_of(each) <= limit]
+    model, cost = min(tied, key=lambda each: (not begins_at_zero(each[0]), cost_of(each)))
+    ambiguity = max(blind_error(other.taps, model.taps) for other, _ in tied)
+    return replace(Fit.of(problem, model, cost, free_colour), ambiguity=ambiguity)
+
+
+def _reflections(model: Model, cycle: float) -> list[Model]:
+    """With one zero z, or each set that the cycle links, moved to exp(±2πjα) / z*."""
+    zeros, rotation = np.roots(model.taps), np.exp(2j * np.pi * cycle)
     zeros = np.where(zeros == 0, 1e-9, zeros)
-    guesses = []
+    models = []
     for zero in zeros:
-        apart = np.abs(zeros[:, None] / zero - turn ** np.arange(-2, 3)).min(axis=1)
-        alone = zeros == zero
-        for moved, turning in (alone, turn), (alone, 1 / turn), (apart < 0.1, turn):
-            taps = np.poly(np.where(moved, turning / zeros.conj(), zeros))
-            guesses.append(replace(guess, taps=np.pad(taps, (len(guess.taps) - len(taps), 0)) + 0j))
-    return guesses
+        distances = np.abs(zeros[:, None] / zero - rotation ** np.arange(-2, 3)).min(axis=1)
+        alone, linked = zeros == zero, distances < LINKED_ZERO_TOLERANCE
+        for moved, factor in (alone, rotation), (alone, 1 / rotation), (linked, rotation):
+            taps = np.poly(np.where(moved, factor / zeros.conj(), zeros))
+            models.append(replace(model, taps=np.pad(taps, (len(model.taps) - len(taps), 0)) + 0j))
+    return models
 
 
-def _shifted(guess: Guess, later: int, size: int) -> Guess:
-    """The same channel `later` taps on, cut or padded to `size` taps."""
-    taps = np.pad(guess.taps, size)[size - later : 2 * size - later]
-    return Guess(taps + 1e-6 * (not taps.any()), guess.origin - later, guess.colour)
+def _delayed(model: Model, delay: int, size: int) -> Model:
+    """The same channel `delay` taps later, cut or padded to `size` taps."""
+    taps = np.pad(model.taps, size)[size - delay : 2 * size - delay]
+    return Model(taps + 1e-6 * (not taps.any()), model.origin - delay, model.colour)

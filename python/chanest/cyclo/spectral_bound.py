@@ -1,28 +1,31 @@
-"""The one thing that cycle 0 says whatever the noise: the signal is nowhere above the total.
+"""A bound that cycle 0 gives in any noise: the signal's spectrum is nowhere above the received one.
 
-The cycles of a band-limited signal give only products of its two band edges, so one edge may be
-raised if the other is lowered. This bound stops that.
+    excess(f) = (S_signal(f) / S_received(f) - 1) / ‖lag window‖ - MARGIN_SIGMAS · σ
+
+is a penalty wherever it is positive. The cycles of a band-limited signal give only products of its
+two band edges, so one edge could be raised if the other were lowered; the bound stops that. It is
+our own addition. Both spectra are Blackman-Tukey estimates.
 """
 
 import numpy as np
 
-MARGIN = 4.0  # standard deviations of the measured spectrum
+MARGIN_SIGMAS = 4.0  # so that the measured spectrum's own error does not bind the true channel
 
 
-class SpectrumCeiling:
-    """From the received autocorrelation, and the variance of a whitened correlation."""
+class SpectralBound:
+    """From the received autocorrelation, and the variance σ² of a whitened correlation."""
 
     def __init__(self, autocorrelation: np.ndarray, variance: float) -> None:
         count = len(autocorrelation)
         lags = np.arange(count) - count // 2
-        taper = 1 - np.abs(lags) / (count // 2 + 1)  # Bartlett's keeps each spectrum positive
-        transform = taper * np.exp(-2j * np.pi * np.outer(np.arange(count) / count, lags))
-        spread = np.linalg.norm(taper)
-        total = np.maximum((transform @ autocorrelation).real, 1e-9)
-        self._weighed = transform / (total * spread)[:, None]
-        self._height = 1 / spread + MARGIN * np.sqrt(variance)
+        window = 1 - np.abs(lags) / (count // 2 + 1)  # Bartlett's keeps each spectrum positive
+        transform = window * np.exp(-2j * np.pi * np.outer(np.arange(count) / count, lags))
+        window_norm = np.linalg.norm(window)
+        received = np.maximum((transform @ autocorrelation).real, 1e-9)
+        self._transform = transform / (received * window_norm)[:, None]
+        self._limit = 1 / window_norm + MARGIN_SIGMAS * np.sqrt(variance)
 
-    def excess(self, signal: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of a signal's autocorrelation, at each frequency where it has one; and its slopes."""
-        excess = (self._weighed @ signal).real - self._height
-        return excess[excess > 0], (self._weighed[excess > 0] @ slopes.T).real
+    def excess(self, signal: np.ndarray, derivatives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a signal's autocorrelation: the positive excesses, and their Jacobian."""
+        excess = (self._transform @ signal).real - self._limit
+        return excess[excess > 0], (self._transform[excess > 0] @ derivatives.T).real

@@ -1,4 +1,9 @@
-"""Measured cyclic correlations, kept by segment so that their scatter shows their noise."""
+"""The measured cyclic correlations, (3.8) of Chevreuil et al.:
+
+    R̂(α, τ) = mean of y[n + τ] y*[n] exp(-2πjαn)
+
+They are kept segment by segment, so that the method of batch means gives their covariance.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +13,12 @@ from numpy.typing import ArrayLike
 from .. import chanest_python as native
 from ..core import checks
 
-GROUPS = 64  # segments are merged into this many to measure the noise
+GROUPS = 64  # segments are merged into this many, whose deviations give the noise to about 18%
+MIN_WEIGHT = 0.02  # of the heaviest segment's, under which an old one is dropped to bound memory
+MAX_SEGMENT_ROTATION = 0.2  # cycles that the clock's error may cause in one: a loss of 0.6 dB
+SEGMENT_RANGE = 16, 2**20  # samples
+DEFAULT_SEGMENT = 2**16  # samples
+MAX_LAG = 4096
 
 
 @dataclass(frozen=True)
@@ -38,52 +48,55 @@ class Statistics:
     def mean(self) -> np.ndarray:
         return np.tensordot(self.weights / self.weights.sum(), self.values, 1)
 
-    def scatter(self) -> np.ndarray:
-        """Deviations whose outer products add up to the covariance of `mean()`."""
-        starts = np.unique(np.arange(GROUPS) * len(self.times) // GROUPS)
-        shares = (self.weights / self.weights.sum())[:, None, None]
-        groups = np.add.reduceat((self.values - self.mean()) * shares, starts)
-        return groups * np.sqrt(len(starts) / max(len(starts) - 1, 1))
+    def deviations(self) -> np.ndarray:
+        """Of groups of segments. Their outer products add up to the covariance of `mean()`."""
+        firsts = np.unique(np.arange(GROUPS) * len(self.times) // GROUPS)
+        fractions = (self.weights / self.weights.sum())[:, None, None]
+        groups = np.add.reduceat((self.values - self.mean()) * fractions, firsts)
+        return groups * np.sqrt(len(firsts) / max(len(firsts) - 1, 1))
 
     def followed_by(self, later: "Statistics", forgetting: float) -> "Statistics":
         weights = np.r_[self.weights * forgetting, later.weights]
-        kept = weights > 0.02 * weights.max()
+        kept = weights > MIN_WEIGHT * weights.max()
         kept[len(self.weights) :] = True
         values, times = np.r_[self.values, later.values], np.r_[self.times, later.times]
         return Statistics(self.cycles, values[kept], times[kept], weights[kept])
 
     def with_clock(self, error: float) -> "Statistics":
         """The correlations at cycles higher by this fraction, with the phases of the centre."""
-        turns = np.outer(self.times - self.centre, np.r_[0, self.cycles] * error)
-        return replace(self, values=self.values * np.exp(-2j * np.pi * turns)[..., None])
+        phase_cycles = np.outer(self.times - self.centre, np.r_[0, self.cycles] * error)
+        return replace(self, values=self.values * np.exp(-2j * np.pi * phase_cycles)[..., None])
 
     def with_carrier(self, offset: float) -> "Statistics":
-        """The correlations with a carrier offset, in turns a sample, taken out."""
+        """The correlations with a carrier offset, in cycles per sample, taken out."""
         lags = np.arange(-self.max_lag, self.max_lag + 1)
         return replace(self, values=self.values * np.exp(-2j * np.pi * offset * lags))
 
 
 def segment_length(samples: int, cycle: float, max_clock_ppm: float) -> int:
-    """Short enough to measure the noise, and for the clock's error to turn no segment far."""
-    steady = 0.2 / (cycle * max(max_clock_ppm, 1e-3) * 1e-6)
-    return int(np.clip(min(samples / GROUPS, steady), 16, 2**20))
+    """Short enough to measure the noise, and for the clock's error to leave each coherent."""
+    coherent = MAX_SEGMENT_ROTATION / (cycle * max(max_clock_ppm, 1e-3) * 1e-6)
+    return int(np.clip(min(samples / GROUPS, coherent), *SEGMENT_RANGE))
 
 
 def measure(received: np.ndarray, cycles: np.ndarray, max_lag: int, segment: int) -> Statistics:
-    correlator = native.CyclicCorrelator(native.CyclicSettings(np.r_[0, cycles], max_lag, segment))
+    settings = native.CyclicSettings(np.r_[0, cycles], max_lag, segment)
+    return Statistics.of_segments(cycles, _correlate(received, settings))
+
+
+def _correlate(received: np.ndarray, settings: native.CyclicSettings) -> tuple[np.ndarray, ...]:
+    correlator = native.CyclicCorrelator(settings)
     correlator.push(received)
     correlator.flush()
-    return Statistics.of_segments(cycles, correlator.take())
+    return correlator.take()
 
 
 def cyclic_correlation(
     received: ArrayLike, cycles: ArrayLike, max_lag: int, first_sample: int = 0
 ) -> np.ndarray:
-    """Eq. (3.8) over all the samples: cycles (in turns a sample) by lags -max_lag to max_lag."""
+    """Eq. (3.8) over all the samples: cycles (in cycles per sample) by lags -max_lag to max_lag."""
     cycles = checks.finite("cycles", np.atleast_1d(cycles))
-    lag = checks.whole("max_lag", max_lag, 0, 4096)
-    correlator = native.CyclicCorrelator(native.CyclicSettings(cycles, lag, 2**16, 1, first_sample))
-    correlator.push(checks.finite("received", received))
-    correlator.flush()
-    _, counts, values = correlator.take()
+    lag = checks.whole("max_lag", max_lag, 0, MAX_LAG)
+    settings = native.CyclicSettings(cycles, lag, DEFAULT_SEGMENT, 1, first_sample)
+    _, counts, values = _correlate(checks.finite("received", received), settings)
     return np.average(values.reshape(len(counts), len(cycles), -1), 0, counts)

@@ -1,4 +1,4 @@
-"""A signal's symbol rate, carrier and family, from the lines of its cyclic spectrum.
+"""A signal's symbol rate R, carrier fc and family, from the lines of its cyclic spectrum.
 
     family                cycles           conjugate cycles (halved)
     QAM and PSK           R, 2R, ...       none; BPSK has fc, and weaker ones at fc ± R/2
@@ -7,7 +7,8 @@
     8-VSB                 none             fc ± R/4, and a pilot at one of the two
     OFDM, spread, framed  a comb, far finer than the band
 
-Frequencies are in cycles a sample.
+Such cyclic features are Gardner's; the decision tree on them is our own. Frequencies are in cycles
+per sample.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,20 +18,34 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from .cyclic_spectrum import CyclicSpectrum, Line, PowerSpectrum
+    from .cyclic_spectrum import CyclicSpectrum, Line
+    from .power_spectrum import PowerSpectrum
 
-FEWEST_SAMPLES = 1024
-MOST_SKIPS = 16  # windows; a signal could take another's place with the same spectrum
+FEWEST_SAMPLES = 1024  # for a spectrum of 256 bins that average four each
+MAX_SKIPS = 16  # windows; a signal could take another's place with the same spectrum
 LEAST_SPS = 1.1  # resampling gives even noise a cycle at the sample rate
-LEAST_RATE = 0.6  # of the band's width; below it, a line is a frame's and no symbol's
-MOST_RATE = 2.5  # of the same; a notch can hide half of the band
-MOST_HARMONIC = 8
-RIVAL = 0.2  # of a line's strength, from which another beside it makes the two part of a comb
-OFF_CENTRE = 0.35  # of OQPSK's symbol rate, by which echoes may move the band's centre
-GMSK_WIDTH = 0.72  # symbol rates: MSK's band is 0.6 wide, and π/2-BPSK's 0.8 or more
-CLEAR_PAIR = 60  # the strength of both lines; a frame's known symbols give up to 35
-UNSHAPED = 0.03  # of the pair's power, in lines three times as far apart; MSK has 0.002
-PILOT_SHARE = 0.015  # 8-VSB's is 0.07 unless it fades; an OQPSK preamble's tones have under 0.01
+MIN_RATE = 0.6  # of the band's width; below it, a line is a frame's and no symbol's
+MAX_RATE = 2.5  # of the same; a notch can hide half of the band
+MAX_HARMONIC = 8  # of the symbol rate, that the strongest line of unshaped symbols may be
+COMPARABLE = 0.2  # of a line's strength or power, from which another cannot be ignored
+COMB_RANGES = (0.6, 0.99), (1.01, 1.4)  # of the rate: where a comb's next teeth are looked for
+
+# For a symbol rate that is given, and in units of it:
+GIVEN_BAND = 1.2  # the band's width
+GIVEN_LINE_RANGE = 0.995, 1.005  # where its line is looked for
+GIVEN_TOLERANCE = 0.01  # how far from it a candidate may be
+
+# For a pair of conjugate lines, and in units of their spacing:
+LINE_TOLERANCE = 0.01  # how far another line may be from where the pair predicts it
+BELOW_DOUBLE, AROUND_DOUBLE = 1.9, (1.99, 2.01)  # the ordinary cycles under, and at, twice it
+PAIR_GUARD_DIVISOR = 20  # within 1/20 of either line, a peak is that line's own skirt
+MAX_OFF_CENTRE = 0.35  # by which echoes may move the band's centre from the pair's
+
+MIN_PAIR_STRENGTH = 60  # of both lines; a frame's known symbols give up to 35
+MAX_GMSK_WIDTH = 0.72  # symbol rates: MSK's band is 0.6 wide, and π/2-BPSK's 0.8 or more
+UNSHAPED_POWER = 0.03  # of the pair's, in lines three times as far apart; MSK has 0.002
+PILOT_FRACTION = 0.015  # 8-VSB's is 0.07 unless it fades; an OQPSK preamble's tones have under 0.01
+PILOT_RATIO = 10  # of its power to any tone at the other line: VSB has only one
 
 
 class Family(Enum):
@@ -47,11 +62,11 @@ class Candidate:
     carrier: float
     strength: float  # of the line that shows it
     spectrum: "CyclicSpectrum" = field(repr=False, compare=False)
-    is_comb: bool = False  # other lines rival it, so only a lock can show it to be a symbol rate
+    is_comb: bool = False  # other lines are comparable, so only a lock can confirm the rate
 
 
 class RateFinder:
-    """Looks for cycles in window after window, but not again where the spectrum is as it was.
+    """Looks for cycles in window after window, but not again while the spectrum is unchanged.
 
     Args:
         offset: to take the band nearest to it, and not the strongest.
@@ -62,123 +77,145 @@ class RateFinder:
         self, is_real: bool, offset: float | None, symbol_rate: float | None = None
     ) -> None:
         self._is_real, self._given = is_real, (offset, symbol_rate)
-        self._barren: dict[int, tuple[np.ndarray, int]] = {}  # by length: a spectrum, and its uses
+        # By window length: the last power spectrum with no cycles, and the windows skipped since.
+        self._featureless: dict[int, tuple[np.ndarray, int]] = {}
 
     def find(self, samples: np.ndarray) -> tuple[list[Candidate], "CyclicSpectrum | None"]:
         """What the signal may be, the likeliest first; and the cyclic spectrum, if one was made."""
-        from .cyclic_spectrum import PowerSpectrum  # it loads SciPy
+        from .power_spectrum import PowerSpectrum  # it loads SciPy
 
         if len(samples) < FEWEST_SAMPLES or not (peak := np.abs(samples - samples[0]).max()):
             return [], None
         power = PowerSpectrum((samples / peak).astype("F", copy=False), self._is_real)
-        before, uses = self._barren.pop(len(samples), (None, MOST_SKIPS))
-        if before is not None and uses < MOST_SKIPS and power.resembles(before):
-            self._barren[len(samples)] = before, uses + 1
+        previous, skips = self._featureless.pop(len(samples), (None, MAX_SKIPS))
+        if previous is not None and skips < MAX_SKIPS and power.resembles(previous):
+            self._featureless[len(samples)] = previous, skips + 1
             return [], None
         found, spectrum = _candidates(power, *self._given)
         if not found and len(samples).bit_count() == 1:  # other lengths do not come again
-            self._barren[len(samples)] = power.power, 0
+            self._featureless[len(samples)] = power.power, 0
         return found, spectrum
 
 
 def _candidates(
-    power: "PowerSpectrum", offset: float | None, symbol_rate: float | None
+    power: "PowerSpectrum", offset: float | None, given_rate: float | None
 ) -> tuple[list[Candidate], "CyclicSpectrum | None"]:
     from .cyclic_spectrum import CyclicSpectrum
 
     bands, first = power.bands(offset), None
-    if symbol_rate and offset is not None:
-        bands = [power.band_around(offset, 1.2 * symbol_rate)]
+    if given_rate and offset is not None:
+        bands = [power.band_around(offset, GIVEN_BAND * given_rate)]
     for band in bands:
         spectrum = CyclicSpectrum(power, band)
         first = first or spectrum
-        linear = _linear(spectrum, power, symbol_rate)
-        found = _staggered(spectrum, power, band)
+        found = _from_conjugate_cycles(spectrum, power, band)
         if not found or found[0].family is Family.STAGGERED:  # GMSK would lock as a rotating PSK
-            found += linear
-        if symbol_rate:
-            found = [each for each in found if abs(each.symbol_rate / symbol_rate - 1) < 0.01]
+            found += _from_cycles(spectrum, power, given_rate)
+        if given_rate:
+            found = [
+                each for each in found if abs(each.symbol_rate / given_rate - 1) < GIVEN_TOLERANCE
+            ]
         if found:
             return found, spectrum
     return [], first
 
 
-def _linear(
-    spectrum: "CyclicSpectrum", power: "PowerSpectrum", given: float | None
+def _from_cycles(
+    spectrum: "CyclicSpectrum", power: "PowerSpectrum", given_rate: float | None
 ) -> list[Candidate]:
-    cycles = spectrum.cycles
-    if given:
-        line = cycles.strongest(0.995 * given, 1.005 * given)
-        rate, strength, _ = line or (given, 0, 0)
-        return [
-            Candidate(Family.LINEAR, rate, power.carrier(rate, spectrum.centre), strength, spectrum)
-        ]
-    lowest = LEAST_RATE * spectrum.width
-    if not (line := cycles.strongest(lowest, min(spectrum.reach, 1 / LEAST_SPS))):
+    """QAM or PSK."""
+    cycles, is_comb = spectrum.cycles, False
+    if given_rate:
+        line = cycles.strongest(*(each * given_rate for each in GIVEN_LINE_RANGE))
+        rate, strength, _ = line or (given_rate, 0, 0)
+    elif line := _fundamental(spectrum):
+        rate, strength, _ = line
+        teeth = (cycles.strongest(rate * low, rate * high) for low, high in COMB_RANGES)
+        is_comb = any(each and each.power > COMPARABLE * line.power for each in teeth)
+    else:
         return []
-    harmonic, step = line.frequency, 2 * cycles.frequencies[1]
-    for divisor in range(2, MOST_HARMONIC + 1):
-        if (rate := harmonic / divisor) > lowest:
-            below = cycles.strongest(rate - step, rate + step)
-            line = below if below and below.strength > RIVAL * line.strength else line
-    rate = line.frequency
-    rivals = (cycles.strongest(rate * low, rate * high) for low, high in ((0.6, 0.99), (1.01, 1.4)))
-    is_comb = any(each and each.power > RIVAL * line.power for each in rivals)
     carrier = power.carrier(rate, spectrum.centre)
-    return [Candidate(Family.LINEAR, rate, carrier, line.strength, spectrum, is_comb)]
+    return [Candidate(Family.LINEAR, rate, carrier, strength, spectrum, is_comb)]
 
 
-def _staggered(spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice) -> list[Candidate]:
+def _fundamental(spectrum: "CyclicSpectrum") -> "Line | None":
+    """The strongest cycle, or the lowest comparable line of which it is a harmonic."""
+    cycles, lowest = spectrum.cycles, MIN_RATE * spectrum.width
+    if not (line := cycles.strongest(lowest, min(spectrum.max_cycle, 1 / LEAST_SPS))):
+        return None
+    harmonic, resolution = line.frequency, 2 * cycles.frequencies[1]
+    for divisor in range(2, MAX_HARMONIC + 1):
+        if (rate := harmonic / divisor) > lowest:
+            below = cycles.strongest(rate - resolution, rate + resolution)
+            line = below if below and below.strength > COMPARABLE * line.strength else line
+    return line
+
+
+def _from_conjugate_cycles(
+    spectrum: "CyclicSpectrum", power: "PowerSpectrum", band: slice
+) -> list[Candidate]:
+    """OQPSK, GMSK or VSB."""
     if not (pair := _conjugate_pair(spectrum)):
         return []
     low, high = pair
-    apart, carrier = high.frequency - low.frequency, (high.frequency + low.frequency) / 2
+    spacing, carrier = high.frequency - low.frequency, (high.frequency + low.frequency) / 2
     strength = min(low.strength, high.strength)
-    # These signals have no ordinary cycle below twice that. PSK's preamble makes such a pair too.
-    own = spectrum.cycles.strongest(LEAST_RATE * spectrum.width, 1.9 * apart)
-    double = spectrum.cycles.strongest(1.99 * apart, 2.01 * apart)
-    if own and own.strength > max(RIVAL * strength, double.strength if double else 0):
+    # These have no ordinary cycle below twice the spacing. PSK, whose preamble makes a pair, has.
+    below = spectrum.cycles.strongest(MIN_RATE * spectrum.width, BELOW_DOUBLE * spacing)
+    double = spectrum.cycles.strongest(*(each * spacing for each in AROUND_DOUBLE))
+    if below and below.strength > max(COMPARABLE * strength, double.strength if double else 0):
         return []
-    rival = spectrum.conjugate.strongest(low.frequency + apart / 20, high.frequency - apart / 20)
-    is_comb = (
-        bool(rival and rival.power > RIVAL * max(low.power, high.power)) or strength < CLEAR_PAIR
-    )
-    found = Candidate(Family.STAGGERED, apart, carrier, strength, spectrum, is_comb)
-    pilots = sorted(power.tone_share(each.frequency, 0.01 * apart, band) for each in pair)
-    if pilots[1] > PILOT_SHARE and pilots[0] < pilots[1] / 10:
-        return [replace(found, family=Family.VSB, symbol_rate=2 * apart)]
-    thirds = (
-        spectrum.conjugate.strongest(each - 0.01 * apart, each + 0.01 * apart)
-        for each in (low.frequency - apart, high.frequency + apart)
-    )
-    is_unshaped = all(
-        each and each.power > UNSHAPED * min(low.power, high.power) for each in thirds
-    )
-    if not is_unshaped and double:
-        if spectrum.width > GMSK_WIDTH * double.frequency:
+    is_comb = _has_line_between(spectrum, low, high) or strength < MIN_PAIR_STRENGTH
+    found = Candidate(Family.STAGGERED, spacing, carrier, strength, spectrum, is_comb)
+    tones = (power.tone_fraction(each.frequency, LINE_TOLERANCE * spacing, band) for each in pair)
+    weaker_tone, pilot = sorted(tones)
+    if pilot > PILOT_FRACTION and weaker_tone < pilot / PILOT_RATIO:
+        return [replace(found, family=Family.VSB, symbol_rate=2 * spacing)]
+    if double and not _is_unshaped(spectrum, low, high):
+        if spectrum.width > MAX_GMSK_WIDTH * double.frequency:
             return []
-        return [replace(found, family=Family.GMSK, symbol_rate=2 * apart, is_comb=False)]
+        return [replace(found, family=Family.GMSK, symbol_rate=2 * spacing, is_comb=False)]
     return [found]
 
 
 def _conjugate_pair(spectrum: "CyclicSpectrum") -> "tuple[Line, Line] | None":
     """A line near each edge of the band, unless they are two of BPSK's three."""
     lines, centre, width = spectrum.conjugate, spectrum.centre, spectrum.width
-    nearest, farthest = LEAST_RATE * width, MOST_RATE * width
+    nearest, farthest = MIN_RATE * width, MAX_RATE * width
     if not (first := lines.strongest(centre - farthest / 2, centre + farthest / 2)):
         return None
     low, high = sorted(first.frequency + np.copysign([nearest, farthest], centre - first.frequency))
     if not (second := lines.strongest(low, high)):
         return None
     weak, strong = sorted((first, second), key=lambda each: each.power)
-    apart, middle = abs(weak.frequency - strong.frequency), (weak.frequency + strong.frequency) / 2
-    between, beyond = (
-        lines.strongest(each - 0.01 * apart, each + 0.01 * apart)
-        for each in (middle, 2 * strong.frequency - weak.frequency)
+    spacing = abs(weak.frequency - strong.frequency)
+    middle = (weak.frequency + strong.frequency) / 2
+    between = _conjugate_line_at(spectrum, middle, spacing)
+    beyond = _conjugate_line_at(spectrum, 2 * strong.frequency - weak.frequency, spacing)
+    is_bpsk = (between and between.power > strong.power) or (
+        beyond and weak.power < COMPARABLE * strong.power
     )
-    is_binary = (between and between.power > strong.power) or (
-        beyond and weak.power < RIVAL * strong.power
-    )
-    if is_binary or abs(middle - centre) > OFF_CENTRE * apart:
+    if is_bpsk or abs(middle - centre) > MAX_OFF_CENTRE * spacing:
         return None
     return min(first, second), max(first, second)
+
+
+def _has_line_between(spectrum: "CyclicSpectrum", low: "Line", high: "Line") -> bool:
+    guard = (high.frequency - low.frequency) / PAIR_GUARD_DIVISOR
+    line = spectrum.conjugate.strongest(low.frequency + guard, high.frequency - guard)
+    return bool(line and line.power > COMPARABLE * max(low.power, high.power))
+
+
+def _is_unshaped(spectrum: "CyclicSpectrum", low: "Line", high: "Line") -> bool:
+    """OQPSK of rectangular pulses has MSK's lines, and strong ones at fc ± 3R/2 besides."""
+    spacing = high.frequency - low.frequency
+    frequencies = low.frequency - spacing, high.frequency + spacing
+    lines = (_conjugate_line_at(spectrum, each, spacing) for each in frequencies)
+    return all(each and each.power > UNSHAPED_POWER * min(low.power, high.power) for each in lines)
+
+
+def _conjugate_line_at(
+    spectrum: "CyclicSpectrum", frequency: float, spacing: float
+) -> "Line | None":
+    within = LINE_TOLERANCE * spacing
+    return spectrum.conjugate.strongest(frequency - within, frequency + within)

@@ -1,1 +1,1 @@
-"""Equalisers computed from a channel estimate."""
+"""Equalisers: MMSE designs from a channel estimate, their blocks, and a blind one."""

@@ -6,7 +6,7 @@ from gnuradio import gr
 from ..chanest_python import MAX_ANTENNAS, Cir, equalizer_filter
 from ..core import checks
 from ..core.messages import CirConsumer
-from .design import design_equalizer
+from .design import SNR_RANGE_DB, design_equalizer
 
 
 class equalizer_designer(CirConsumer):
@@ -33,32 +33,33 @@ class equalizer_designer(CirConsumer):
         self.message_port_register_out(pmt.intern("taps"))
 
     def set_snr_db(self, snr_db: float | None) -> None:
-        self.snr_db = None if snr_db is None else checks.within("snr_db", snr_db, -50, 200)
+        self.snr_db = None if snr_db is None else checks.within("snr_db", snr_db, *SNR_RANGE_DB)
 
     def handle(self, estimate: Cir) -> None:
         self.message_port_pub(pmt.intern("taps"), self._message(estimate))
 
     def _message(self, estimate: Cir) -> object:
         lengths = self.forward_taps, self.feedback_taps
-        made = design_equalizer(
+        design = design_equalizer(
             estimate, *lengths, snr_db=self.snr_db, sps=self.sps, active_taps=self.active_taps
         )
         meta = {
-            "antennas": len(made.forward),
-            "feedback": made.feedback.astype("complex64"),
-            "delay": made.delay,
-            "sinr_db": made.sinr_db,
+            "antennas": len(design.forward),
+            "feedback": design.feedback.astype("complex64"),
+            "delay": design.delay,
+            "sinr_db": design.sinr_db,
             "sample": estimate.sample,
             "fraction": estimate.fraction,
-            "latency": made.delay * int(self.sps) + round(estimate.first_delay / estimate.spacing),
+            "latency": design.delay * int(self.sps)
+            + round(estimate.first_delay / estimate.spacing),
         }
-        return pmt.cons(pmt.to_pmt(meta), pmt.to_pmt(made.forward.ravel().astype("complex64")))
+        return pmt.cons(pmt.to_pmt(meta), pmt.to_pmt(design.forward.ravel().astype("complex64")))
 
 
 class equalizer(gr.hier_block2):
     """A linear MMSE equaliser, redesigned for each estimate that comes in on "cir".
 
-    One stream an antenna in, which must be those that the estimates were made from; one symbol
+    One stream per antenna in, which must be those that the estimates were made from; one symbol
     for each `sps` samples out. New taps apply from when they arrive, with an "origin" tag.
     """
 

@@ -1,4 +1,14 @@
-"""MMSE linear and decision-feedback taps from a CIR."""
+"""Finite-length MMSE linear and decision-feedback equalisers (Al-Dhahir and Cioffi, 1995).
+
+With H the channel's convolution matrix, h its column at the decision delay, and B the columns of
+the symbols that are fed back:
+
+    w = (H Hᴴ + σ² I - B Bᴴ)⁻¹ h,    g = wᴴ h
+    forward = w* / g,    feedback = wᴴ B / g,    SINR = g / (1 - g)
+
+Dividing by g takes out the MMSE bias. A sparse equaliser's forward taps are chosen by orthogonal
+least squares, a greedy forward selection.
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +19,10 @@ from ..chanest_python import MAX_ANTENNAS, MAX_SPS, MAX_TAPS, Cir
 from ..core import checks
 
 MAX_FORWARD = 4096  # taps of all antennas together
+SNR_RANGE_DB = -50, 200
+DEFAULT_SNR_DB = 20
+MAX_DESIGN_SNR_DB = 90  # so that the covariance stays well within double precision
+COARSE_DELAYS = 32  # that are tried first, since each costs a Cholesky factor
 
 
 @dataclass(frozen=True)
@@ -38,39 +52,56 @@ def design_equalizer(
     """The unbiased MMSE equaliser for independent symbols in white noise.
 
     Args:
-        channel: a CIR, or its taps, with one row an antenna.
-        forward_taps: for each antenna, a sample apart.
+        channel: a CIR, or its taps, with one row per antenna.
+        forward_taps: for each antenna, one sample apart.
         feedback_taps: 0 for a linear equaliser.
         snr_db: signal over noise in the samples. By default the CIR's, less its expected error,
             or 20 dB if it has none.
         delay: in symbols; by default the best.
-        sps: taps of the CIR a symbol.
+        sps: taps of the CIR per symbol.
         active_taps: for a sparse equaliser, the most forward taps, and the most feedback taps,
             that may be other than zero.
     """
-    from scipy import linalg
-
-    taps = channel.taps if isinstance(channel, Cir) else channel
-    taps = np.atleast_2d(checks.signal("channel", taps, (1, 2))).astype(complex)
+    given = channel.taps if isinstance(channel, Cir) else channel
+    taps = np.atleast_2d(checks.signal("channel", given, (1, 2))).astype(complex)
     antennas = checks.whole("the number of antennas (rows)", len(taps), 1, MAX_ANTENNAS)
     forward_taps = checks.whole("forward_taps", forward_taps, 1, MAX_FORWARD // antennas)
     feedback_taps = checks.whole("feedback_taps", feedback_taps, 0, MAX_TAPS)
     sps = checks.whole("sps", sps, 1, MAX_SPS)
     snr_db = _usable_snr_db(channel) if snr_db is None else snr_db
-    checks.within("snr_db", snr_db, -50, 200)
-    noise = np.sum(np.abs(taps) ** 2) / (antennas * sps) * 10 ** (-min(snr_db, 90) / 10)
+    checks.within("snr_db", snr_db, *SNR_RANGE_DB)
+    noise = (
+        np.sum(np.abs(taps) ** 2) / (antennas * sps) * 10 ** (-min(snr_db, MAX_DESIGN_SNR_DB) / 10)
+    )
 
-    # Column d is what symbol n - d leaves in the samples that the forward taps see.
-    rows = [linalg.convolution_matrix(row, forward_taps).T[:, ::sps] for row in taps]
-    response = np.vstack(rows)
+    response = _channel_matrix(taps, forward_taps, sps)
     covariance = response @ response.conj().T + noise * np.eye(len(response))
     if delay is None:
         delay = _best_delay(response, covariance, feedback_taps)
     delay = checks.whole("delay", delay, 0, response.shape[1] - 1)
+    forward, feedback, sinr_db = _unbiased(response, covariance, delay, feedback_taps, active_taps)
+    return Equalizer(forward.reshape(antennas, -1), feedback, delay, sinr_db)
+
+
+def _channel_matrix(taps: np.ndarray, forward_taps: int, sps: int) -> np.ndarray:
+    """H. Column d is what symbol n - d leaves in the samples that the forward taps see."""
+    from scipy import linalg
+
+    return np.vstack([linalg.convolution_matrix(row, forward_taps).T[:, ::sps] for row in taps])
+
+
+def _unbiased(
+    response: np.ndarray,
+    covariance: np.ndarray,
+    delay: int,
+    feedback_taps: int,
+    active_taps: int | None,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The forward taps, the feedback taps and the SINR in dB, at this delay."""
 
     def solve(fed_back: np.ndarray) -> tuple[np.ndarray, float]:
-        left = covariance - response[:, fed_back] @ response[:, fed_back].conj().T
-        weights = _solve(left, response[:, delay], active_taps).conj()
+        uncancelled = covariance - response[:, fed_back] @ response[:, fed_back].conj().T
+        weights = _solve(uncancelled, response[:, delay], active_taps).conj()
         return weights, (weights @ response[:, delay]).real
 
     fed_back: np.ndarray = np.arange(delay + 1, min(delay + 1 + feedback_taps, response.shape[1]))
@@ -83,14 +114,16 @@ def design_equalizer(
     feedback = np.zeros(feedback_taps, complex)
     feedback[fed_back - delay - 1] = weights @ response[:, fed_back] / gain
     sinr_db = 10 * np.log10(gain / max(1 - gain, 1e-12))
-    return Equalizer((weights / gain).reshape(antennas, -1), feedback, delay, float(sinr_db))
+    return weights / gain, feedback, float(sinr_db)
 
 
 def _usable_snr_db(channel: Cir | ArrayLike) -> float:
     if not isinstance(channel, Cir):
-        return 20
+        return DEFAULT_SNR_DB
     known = [10 ** (db / 10) for db in (-channel.snr_db, channel.error_db) if not np.isnan(db)]
-    return float(np.clip(-10 * np.log10(sum(known) + 1e-20), -50, 200)) if known else 20
+    if not known:
+        return DEFAULT_SNR_DB
+    return float(np.clip(-10 * np.log10(sum(known) + 1e-20), *SNR_RANGE_DB))
 
 
 def _best_delay(response: np.ndarray, covariance: np.ndarray, feedback_taps: int) -> int:
@@ -100,13 +133,13 @@ def _best_delay(response: np.ndarray, covariance: np.ndarray, feedback_taps: int
     if not feedback_taps:
         return int(np.argmin(errors.diagonal().real))
 
-    def left(delay: int) -> float:
+    def rms_error(delay: int) -> float:
         part = errors[delay : delay + 1 + feedback_taps, delay : delay + 1 + feedback_taps]
         return float(np.linalg.cholesky(part[::-1, ::-1] + 1e-12 * np.eye(len(part)))[-1, -1].real)
 
-    step = -(-len(errors) // 32)
-    rough = min(range(0, len(errors), step), key=left)
-    return min(range(max(rough - step + 1, 0), min(rough + step, len(errors))), key=left)
+    step = -(-len(errors) // COARSE_DELAYS)
+    coarse = min(range(0, len(errors), step), key=rms_error)
+    return min(range(max(coarse - step + 1, 0), min(coarse + step, len(errors))), key=rms_error)
 
 
 def _solve(covariance: np.ndarray, target: np.ndarray, active: int | None) -> np.ndarray:
@@ -115,11 +148,11 @@ def _solve(covariance: np.ndarray, target: np.ndarray, active: int | None) -> np
         return np.linalg.solve(covariance, target)
     chosen: list[int] = []
     basis: np.ndarray = np.zeros((len(target), 0), complex)
-    left, variance = target.copy(), covariance.diagonal().real.copy()
+    residual, variance = target.copy(), covariance.diagonal().real.copy()
     for _ in range(min(checks.whole("active_taps", active, 1, MAX_FORWARD), len(target))):
-        best = int(np.argmax(np.abs(left) ** 2 / variance - np.isinf(variance)))
+        best = int(np.argmax(np.abs(residual) ** 2 / variance - np.isinf(variance)))
         column = (covariance[:, best] - basis @ basis[best].conj()) / np.sqrt(variance[best])
-        left -= column * left[best] / np.sqrt(variance[best])
+        residual -= column * residual[best] / np.sqrt(variance[best])
         variance -= np.abs(column) ** 2
         variance[best] = np.inf
         basis = np.column_stack([basis, column])

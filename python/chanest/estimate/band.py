@@ -1,7 +1,9 @@
 """The band that a training fills. It says nothing of the channel elsewhere.
 
 Estimates from a training that fills part of the band are the channel seen through a raised cosine
-that ends at that band's edges. Frequencies are in cycles a symbol.
+that ends at that band's edges: the filter F of `amid_data`. The paper has no such step. The band is
+our own threshold test on the Blackman-Tukey spectrum, S(f) = Σ w[l] r[l] exp(-2πj f l), of the
+training's autocorrelation r under Parzen's window w. Frequencies are in cycles per symbol.
 """
 
 from typing import NamedTuple
@@ -14,6 +16,11 @@ from ..signals.pulses import raised_cosine
 ROLLOFF = 0.1  # costs a tenth of the resolution, and makes the pulse's tails fall after 5 cells
 EDGE = 0.1  # of the mean power within the band: the noise of an estimate there is 10 dB up
 LEAST_GAP = 0.04  # a narrower one is a null that the taps can bridge, such as OFDM's at DC
+IN_BAND = 0.25  # of the mean power: the median of the bins above this is the band's level
+FEWEST_SYMBOLS = 48  # in a training; fewer cannot tell a band's edge from a dip
+COARSE_LAGS, COARSE_BINS = 256, 2048  # smooth enough that chance leaves no gap
+SYMBOLS_PER_LAG = 4  # at least, for that too
+FINE_LAGS, FINE_BINS = 2048, 8192  # sharp enough to x the edges
 
 
 class TrainingBand(NamedTuple):
@@ -46,14 +53,14 @@ def smoothed_spectrum(samples: np.ndarray, lags: int, size: int) -> np.ndarray:
     """Blackman and Tukey's spectrum at `size` frequencies from 0 up, under Parzen's window."""
     padded = 1 << (len(samples) + lags).bit_length()
     correlation = np.fft.ifft(np.abs(np.fft.fft(samples, padded)) ** 2)[:lags] / len(samples)
-    place = np.arange(lags) / lags
-    window = np.where(place < 0.5, 1 - 6 * place**2 * (1 - place), 2 * (1 - place) ** 3)
+    x = np.arange(lags) / lags
+    window = np.where(x < 0.5, 1 - 6 * x**2 * (1 - x), 2 * (1 - x) ** 3)
     return np.maximum(2 * np.fft.fft(correlation * window, size).real - correlation[0].real, 0)
 
 
 def band_of_spectrum(power: np.ndarray, edge: float = EDGE) -> TrainingBand:
     """All but the widest gap in a spectrum that runs from frequency 0 up."""
-    level = np.median(power[power >= 0.25 * power.mean()])
+    level = np.median(power[power >= IN_BAND * power.mean()])
     inside = np.flatnonzero(power >= edge * level)
     gaps = np.diff(inside, append=inside[0] + len(power)) - 1
     widest = int(gaps.argmax())
@@ -65,14 +72,15 @@ def band_of_spectrum(power: np.ndarray, edge: float = EDGE) -> TrainingBand:
 
 def training_band(training: np.ndarray) -> TrainingBand:
     """The whole band, unless the spectrum has a gap that chance does not explain."""
-    if len(training) < 48:  # too short to tell a band's edge from a dip
+    if len(training) < FEWEST_SYMBOLS:
         return TrainingBand()
     sent = np.trim_zeros(training)
-    rough = band_of_spectrum(smoothed_spectrum(sent, max(min(len(sent) // 4, 256), 2), 2048))
-    if not rough.is_partial:
-        return rough
+    lags = max(min(len(sent) // SYMBOLS_PER_LAG, COARSE_LAGS), 2)
+    coarse = band_of_spectrum(smoothed_spectrum(sent, lags, COARSE_BINS))
+    if not coarse.is_partial:
+        return coarse
     # Smoothing has widened the band; less of it finds the edges, where the power has fallen less.
-    power = smoothed_spectrum(sent, min(len(sent), 2048), 8192)
-    distance = np.abs(bin_frequencies(len(power), rough.centre))
-    fine = band_of_spectrum(power * (distance <= rough.width / 2), 2 * EDGE)
-    return fine if fine.width > rough.width / 2 else rough
+    power = smoothed_spectrum(sent, min(len(sent), FINE_LAGS), FINE_BINS)
+    distance = np.abs(bin_frequencies(len(power), coarse.centre))
+    fine = band_of_spectrum(power * (distance <= coarse.width / 2), 2 * EDGE)
+    return fine if fine.width > coarse.width / 2 else coarse

@@ -1,4 +1,11 @@
-"""The iterative BLUE: Algorithm 1 of the paper."""
+"""The iterative BLUE (generalised least squares): Algorithm 1 of the paper. Each iteration is
+
+    K = Ed H Hᴴ + σ² Q Qᴴ           (39), (40), with H from the thresholded taps     step 4-a
+    h = (Aᴴ K⁻¹ A)⁻¹ Aᴴ K⁻¹ y       (42)                                             step 4-b
+
+and then the taps are thresholded (4-c) and σ² is measured again (4-d). Unlike the paper, it starts
+from a-BLUE, (52), and takes each tap's threshold from a bootstrap. bench/ablue_paper.py checks it.
+"""
 
 from functools import lru_cache, partial
 
@@ -12,8 +19,8 @@ from .covariance import LEAST_NOISE, Covariance, factor_information
 from .model import Model
 from .stored import blue_weights
 
-THRESHOLD = 4.0  # a tap is kept if its power is this many times its expected error
-DIVERGING = 1.5  # times the error before: more than the bootstrap's own scatter
+THRESHOLD = 4.0  # times its error variance, for a tap to be kept: exp(-4) of empty taps pass
+DIVERGENCE = 1.5  # times the error before: more than the bootstrap's own scatter
 
 _replicas = lru_cache(maxsize=4)(Replicas)
 
@@ -36,13 +43,14 @@ def blue_step(
 def joint_blue_step(
     model: Model, windows: np.ndarray, channels: np.ndarray, noises: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(42) for all antennas at once.
+    """(42) for all antennas at once, in the stacked model (24).
 
-    The same as estimating the data that they share and taking it out of each, which needs a
-    system no larger for eight antennas than for one. Each antenna may have several windows.
+    By Woodbury's identity it is the same as an LMMSE estimate of the data d that they share, taken
+    out of each. That needs a system no larger for eight antennas than for one. Each antenna may
+    have several windows.
     """
     rows = windows.reshape(len(windows), -1, model.window)
-    weights, residual, noise_gain = _without_data(model)
+    weights, residual, noise_gain = _noise_only_blue(model)
     precision = np.eye(len(model.edges), dtype=complex) / model.symbol_energy
     matched = np.zeros((rows.shape[1], len(model.edges)), complex)
     for channel, window, noise in zip(channels, rows, noises):
@@ -54,13 +62,13 @@ def joint_blue_step(
 
     leaks = [_times_data(weights[:, model.edges], channel) for channel in channels]
     taps = rows @ weights.T - [(leak @ data).T for leak in leaks]
-    spread = [linalg.solve_triangular(factor, leak.conj().T, lower=True) for leak in leaks]
-    errors = noise_gain * noises + [np.linalg.norm(each) ** 2 for each in spread]
+    roots = [linalg.solve_triangular(factor, leak.conj().T, lower=True) for leak in leaks]
+    errors = noise_gain * noises + [np.linalg.norm(root) ** 2 for root in roots]
     return taps.reshape(*windows.shape[:-1], -1), errors
 
 
 @lru_cache(maxsize=4)
-def _without_data(model: Model) -> tuple[np.ndarray, np.ndarray, float]:
+def _noise_only_blue(model: Model) -> tuple[np.ndarray, np.ndarray, float]:
     """With noise alone: the weights, the edge rows of the whitened residual, and the gain."""
     silent = np.zeros(model.taps)
     noise = Covariance(model, silent, 1)
@@ -73,7 +81,7 @@ def _without_data(model: Model) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def solved_ablue(model: Model, snr_db: float, windows: np.ndarray) -> Cir:
-    """a-BLUE's taps with no stored matrix: quicker for the first twenty estimates or so."""
+    """a-BLUE's taps, (52), with no stored matrix: quicker for the first twenty estimates or so."""
     assumed = model.assumed_channel, model.assumed_noise(snr_db)
     taps = [blue_step(model, window, *assumed)[0] for window in windows]
     return Cir(taps, -model.precursors, method="ablue")
@@ -116,20 +124,22 @@ class IterativeBlue:
         for iteration in range(self.iterations):
             noises = self._noise(windows, taps) if iteration else noises
             kept = power_of(taps) > THRESHOLD * variance
-            others = replicas.windows(replicas.channels(taps, errors, kept), noises)
-            both, least = self._step(
-                np.concatenate([windows[:, None], others], axis=1), taps * kept, noises
+            simulated = replicas.windows(replicas.channels(taps, errors, kept), noises)
+            solved, bound = self._step(
+                np.concatenate([windows[:, None], simulated], axis=1), taps * kept, noises
             )
-            spread = power_of(both[:, 1:]).mean(axis=1)
-            spread *= np.maximum(least / spread.sum(axis=1), 1)[:, None]
-            if iteration and spread.sum() > DIVERGING * variance.sum():
+            new_variance = power_of(solved[:, 1:]).mean(axis=1)
+            # No error is below the trace of (Aᴴ K⁻¹ A)⁻¹, however the replicas fall.
+            new_variance *= np.maximum(bound / new_variance.sum(axis=1), 1)[:, None]
+            if iteration and new_variance.sum() > DIVERGENCE * variance.sum():
                 break
-            taps, errors, variance = both[:, 0], both[:, 1:], spread
+            taps, errors, variance = solved[:, 0], solved[:, 1:], new_variance
         return taps, variance
 
     def _step(
         self, windows: np.ndarray, channels: np.ndarray, noises: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Steps 4-a and 4-b: each antenna's taps, and the trace of their covariance."""
         if self.joint and len(windows) > 1 and self.model.taps > 1:
             return joint_blue_step(self.model, windows, channels, noises)
         taps, errors = zip(
@@ -147,7 +157,7 @@ class IterativeBlue:
 
 
 def threshold(taps: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Zero the taps that are no larger than their error explains. One row an antenna."""
+    """Zero the taps that are no larger than their error explains. One row per antenna."""
     return np.where(np.abs(taps) ** 2 > THRESHOLD * errors[:, None] / taps.shape[1], taps, 0)
 
 

@@ -1,9 +1,10 @@
-"""The true error of an iterated estimate, by a parametric bootstrap.
+"""The true error of an iterated estimate, by a parametric bootstrap (Efron). Not in the paper.
 
 The BLUE's own covariance, (Aᴴ K⁻¹ A)⁻¹, holds only if K is made from the true channel. K is made
 from an estimate, whose errors bring in data that K does not expect. On a training whose ends look
 like data, such as a chirp, that is by far the larger part. So replicas of the window, with known
 data and noise, go through the same estimators as the real one, and carry their errors along.
+A replica is (10) without its training, H d + Q η, and a tap's variance is its mean power in them.
 """
 
 import numpy as np
@@ -37,9 +38,9 @@ class Replicas:
     def windows(self, channels: np.ndarray, noises: np.ndarray) -> np.ndarray:
         """Antennas by replicas by samples, for each replica's channels and each antenna's noise."""
         edge = self._model.taps - 1
-        heard = fft.ifft(fft.fft(channels, self._size) * self._data)[..., edge:]
+        received = fft.ifft(fft.fft(channels, self._size) * self._data)[..., edge:]
         noise = self._noise[: len(noises)] * np.sqrt(noises)[:, None, None]
-        return heard[..., : self._model.window] + noise
+        return received[..., : self._model.window] + noise
 
     def channels(self, taps: np.ndarray, errors: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """What the true channel may be, if `taps` has such `errors` and only `kept` are used.

@@ -1,8 +1,13 @@
-"""BLUE for a training that is sent back to back, with no unknown data beside it.
+"""Least squares, the paper's (37), for a training that is sent back to back.
 
-The convolution is circular. With c the circular correlation of one period with the training, and R
-the training's periodic autocorrelation as a Toeplitz matrix, the taps are R⁻¹ c. For a span of a
-whole period that is a division in the frequency domain; a shorter span also bridges weak bins.
+With no unknown data the convolution is circular and K is white, so this is the BLUE, (42), too:
+
+    h = F (R + μ I)⁻¹ c,    c = Aᴴ y,    R = Aᴴ A.
+
+c is the circular correlation of one period with the training, R the training's periodic
+autocorrelation as a Toeplitz matrix, and F the filter of its band. For a span of a whole period
+that is a division in the frequency domain; a shorter span also bridges weak bins. The noise is
+measured from the lags of c beyond the span, less what the taps predict there, and whitened.
 """
 
 import numpy as np
@@ -11,6 +16,13 @@ from scipy import linalg
 from ..chanest_python import PeriodicCorrelator
 from .band import TrainingBand
 from .polyphase import INNER_BAND, NOISE_PROBES, join_phases, loading, split_phases
+
+TOLERANCE = 1e-9  # relative: double precision's rounding, with a margin
+SPARE_LAGS = 8  # beyond those that the noise probes need, for the sequences that are dropped
+MOST_NOISE_LAGS = 1024  # bounds the design's time
+FEWEST_NOISE_LAGS = 8  # fewer cannot keep the band's middle from its edges
+LEAST_CONCENTRATION = 0.9  # of a Slepian sequence's energy, within the band's middle
+LEAST_EIGENVALUE = 0.01  # of the largest: whitening raises no direction by more than 20 dB
 
 
 class CircularEstimator:
@@ -27,14 +39,15 @@ class CircularEstimator:
         self.lead = precursors * sps + self.length // 2
         periodic = np.fft.ifft(np.abs(np.fft.fft(training)) ** 2)
         # An m-sequence's or a Zadoff-Chu sequence's matrix has two values, and needs no product.
-        is_flat = np.allclose(periodic[1:], periodic[-1], 0, 1e-9 * symbols)
+        is_flat = np.allclose(periodic[1:], periodic[-1], 0, TOLERANCE * symbols)
         self.is_orthogonal = is_flat and not band.is_partial and taps > 1
         probes = -(-NOISE_PROBES // sps)
         self._in_pairs = self.is_orthogonal and symbols >= 2 * taps + 2 * probes
-        quiet = 2 * probes if self._in_pairs else int(probes / band.width / INNER_BAND) + 8
-        self._taps, lags = taps, min(symbols, taps + min(quiet, 1024))
-        spread = np.kron(training, np.arange(sps) == 0)
-        self._correlator = PeriodicCorrelator(np.roll(spread, self.length // 2), lags * sps)
+        in_band = int(probes / band.width / INNER_BAND) + SPARE_LAGS
+        noise_lags = min(2 * probes if self._in_pairs else in_band, MOST_NOISE_LAGS)
+        self._taps, lags = taps, min(symbols, taps + noise_lags)
+        upsampled = np.kron(training, np.arange(sps) == 0)
+        self._correlator = PeriodicCorrelator(np.roll(upsampled, self.length // 2), lags * sps)
 
         gram = linalg.toeplitz(periodic[:lags])
         own, beside = gram[:taps, :taps], gram[taps:, :taps]
@@ -49,9 +62,7 @@ class CircularEstimator:
             whiten = np.kron(np.eye(probes), [1, 1]) / np.sqrt(2 * periodic[0].real)
         else:
             whiten = _inner_whitening(gram[taps:, taps:] - predicted @ beside.conj().T, band)
-        self._whiten, self._predicted = (
-            each.T.astype("F") for each in (whiten, whiten @ predicted)
-        )
+        self._whiten, self._predicted = whiten.T.astype("F"), (whiten @ predicted).T.astype("F")
         self.inner = len(whiten)
 
     def __call__(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +79,7 @@ class CircularEstimator:
         else:
             diagonal, rest = self._weights[0, [0, -1]]
             taps = (diagonal - rest).real * own
-            if abs(rest) > 1e-9 * abs(diagonal):
+            if abs(rest) > TOLERANCE * abs(diagonal):
                 total = own.sum(axis=1, keepdims=True)
                 taps += rest * total
                 innovations -= total * self._predicted[0]
@@ -86,13 +97,13 @@ def _inner_whitening(covariance: np.ndarray, band: TrainingBand) -> np.ndarray:
     The long tails of a path between two taps lie at the band's edges, and are no noise.
     """
     count = len(covariance)
-    if count < 8:
+    if count < FEWEST_NOISE_LAGS:
         return np.zeros((0, count))
     middle = TrainingBand(band.centre, INNER_BAND * band.width).filter(count)
     concentration, vectors = linalg.eigh(middle)
-    inner = vectors[:, concentration > 0.9]
+    inner = vectors[:, concentration > LEAST_CONCENTRATION]
     if inner.shape[1] == 0:
         return np.zeros((0, count))
     power, vectors = linalg.eigh(inner.conj().T @ covariance @ inner)
-    kept = power > 0.01 * power.max()
+    kept = power > LEAST_EIGENVALUE * power.max()
     return (inner @ vectors[:, kept] / np.sqrt(power[kept])).conj().T

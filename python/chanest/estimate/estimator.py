@@ -1,4 +1,4 @@
-"""The estimators as NumPy functions and as a block."""
+"""The paper's estimators, (36), (37), (49), (52) and Algorithm 1, as functions and a block."""
 
 from functools import lru_cache, partial
 
@@ -94,7 +94,7 @@ def estimate_channel(
 
     Args:
         received: y[-precursors : N + postcursors] behind the matched filter, one sample a
-            symbol; or one such row an antenna, which gives one row of taps an antenna.
+            symbol; or one such row per antenna, which gives one row of taps per antenna.
         training: the N known symbols.
         precursors, postcursors: the taps before and after the one at delay 0.
         method: "correlation" (36), "ls" (37), "ablue" (52) or "blue" (Algorithm 1).
@@ -112,13 +112,13 @@ def estimate_channel(
 
 
 class channel_estimator(native.channel_estimator):
-    """One stream an antenna in; on port "cir", an estimate for each tag on the first stream.
+    """One stream per antenna in; on port "cir", an estimate for each tag on the first stream.
 
     Args:
         training: the known symbols; or one row for each training that may have been sent, of
             which the best fit is reported.
         sample_rate: in Hz, for the delays and times in the messages.
-        sps: samples a symbol; the taps are a sample apart.
+        sps: samples per symbol; the taps are a sample apart.
         tag: the key of the tags that mark a training.
         tag_lead: samples from the tag to the training's first symbol. By default 1 for
             "corr_start", which GNU Radio puts on the sample before, and 0 for other keys.

@@ -1,15 +1,15 @@
 """Least squares with a training of any length, such as a receiver's own decisions.
 
-With correlations C_ab[l] = Σ a[n + l] b*[n], the normal equations of (37) in Özen et al. are
+With correlations C_ab[l] = Σ a[n + l] b*[n], the normal equations of the paper's (37) are
 
     Σ_m C_dd[l - m] h[m] = C_xd[l]
 
-for the channel from the symbols d to the samples x, and Wiener and Hopf's for the equaliser are
+for the channel from the symbols d to the samples x, and the equaliser's Wiener-Hopf equations are
 
     Σ_b Σ_k C_ba[i - k] w_b[k] = C_da[i],
 
 where a and b count the branches, such as the even and the odd samples. Both are Toeplitz, since
-the stretch fades in and out, and correlations add up from stretch to stretch.
+each block is tapered at its ends, and correlations add up from block to block.
 """
 
 from dataclasses import dataclass
@@ -17,13 +17,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-TAPER = 256  # symbols at each end; the error that the ends leave is then 70 dB down
-GOOD_ENOUGH = 1.005  # times the least error, for a shorter equaliser to be taken
+TAPER_SYMBOLS = 256  # at each end; the error that the ends leave is then 70 dB down
+TAPER_FRACTION = 8  # a short block gives only 1/8 of its length to each
+ORDER_TOLERANCE = 1.005  # times the least error, for a shorter equaliser to be taken
 LOADING = 1e-7  # of the diagonal: the rounding of single precision
+LEAST_EQUALIZER_LOADING = 10 * LOADING  # clear of that, so that the Cholesky factor exists
 
 
 def taper(length: int) -> np.ndarray:
-    ramp = np.sin(np.linspace(0, np.pi / 2, min(TAPER, length // 8) + 2, dtype="f")[1:-1])
+    ramp = np.sin(
+        np.linspace(0, np.pi / 2, min(TAPER_SYMBOLS, length // TAPER_FRACTION) + 2, dtype="f")[1:-1]
+    )
     return np.r_[ramp, np.ones(length - 2 * len(ramp), "f"), ramp[::-1]]
 
 
@@ -37,10 +41,10 @@ class Correlations:
     @classmethod
     def of(cls, rows: np.ndarray, reach: int) -> "Correlations":
         window, size = taper(rows.shape[1]), fft.next_fast_len(reach + 1)
-        blocks = np.zeros((len(rows), -(-len(window) // size) + 1, size), np.complex64)
-        blocks.reshape(len(rows), -1)[:, : len(window)] = rows * window
-        # Each block is correlated with itself and the next. Many short transforms are the faster.
-        spectra = fft.fft(blocks, 2 * size)
+        sections = np.zeros((len(rows), -(-len(window) // size) + 1, size), np.complex64)
+        sections.reshape(len(rows), -1)[:, : len(window)] = rows * window
+        # Each section is correlated with itself and the next: many short transforms are faster.
+        spectra = fft.fft(sections, 2 * size)
         pairs = spectra[:, :-1] + spectra[:, 1:] * np.resize(np.array([1, -1], "f"), 2 * size)
         products = np.einsum("anf,bnf->abf", pairs, spectra[:, :-1].conj())
         later = fft.ifft(products.astype(complex))[..., : reach + 1]
@@ -61,11 +65,12 @@ class Correlations:
 
     @property
     def reach(self) -> int:
+        """The largest lag."""
         return self.values.shape[2] // 2
 
     @property
     def power(self) -> float:
-        """A sample's, the mean over the branches."""
+        """Per sample, the mean over the branches."""
         return float(self.values[:-1, :-1, self.reach].diagonal().real.mean() / self.count)
 
     def symbol_colour(self, lags: int) -> np.ndarray:
@@ -117,7 +122,7 @@ class Correlations:
         predicted = (energy - explained) * (self.count + used) / np.maximum(self.count - used, 1)
         stride = 2 * (len(self.values) - 1)
         ends = used[stride // 2 - 1 :: stride]
-        size = ends[np.argmax(predicted[ends - 1] <= predicted[ends - 1].min() * GOOD_ENOUGH)]
+        size = ends[np.argmax(predicted[ends - 1] <= predicted[ends - 1].min() * ORDER_TOLERANCE)]
         solved = linalg.solve_triangular(
             factor[:size, :size], gains[:size], lower=True, trans="C", check_finite=False
         )
@@ -136,4 +141,4 @@ def branch_gram(
     branches = np.tile(np.arange(count), 2 * longest + 1)
     gram = values[branches, branches[:, None], reach + lags[:, None] - lags]
     power = gram.diagonal().real.mean()
-    return branches, lags, gram + max(loading, 10 * LOADING) * power * np.eye(len(lags))
+    return branches, lags, gram + max(loading, LEAST_EQUALIZER_LOADING) * power * np.eye(len(lags))

@@ -1,4 +1,10 @@
-"""The transmission model (9)-(20): what is known about the samples around a training sequence.
+"""The paper's transmission model: what is known about the samples around a training sequence.
+
+    y = A h + H d + Q η                                                              (10)
+
+A, (11), is the training's convolution matrix, and h, (8), the taps. H, (14), carries the unknown
+data d, and Q, (13), is the receive filter on the noise η. a-BLUE assumes that h is the pulse alone,
+(45), and takes the noise's power from an assumed SNR, (46) and (47).
 
 Samples and taps are counted from the start of their arrays, so that y[n] = Σ h[t] I[n - t], where
 the symbols I[0] to I[N - 1] are the training and all others are unknown data.
@@ -15,6 +21,8 @@ from ..core import checks
 
 MAX_MATRIX = 2**24  # entries of a stored matrix
 LOADING = 1e-3  # white noise assumed beside the filtered noise, whose covariance is near singular
+SPECTRUM_PADDING = 64  # frequencies per lag, to find the lowest point of the noise's spectrum
+PULSE_PADDING = 16  # the same, so that the magnitude of a pulse's spectrum aliases little in time
 
 
 class Model:
@@ -83,23 +91,24 @@ class Model:
     def assumed_noise(self, snr_db: float) -> float:
         """The noise power behind the matched filter, from (47), whose σ² is that of I or of Q."""
         snr = 10 ** (checks.within("snr_db", snr_db, -50, 200) / 10)
-        return 2 * self.symbol_energy * self._filtered[0].real ** 2 / snr
+        return 2 * self.symbol_energy * self._filter_correlation[0].real ** 2 / snr
 
     @cached_property
     def noise_correlation(self) -> np.ndarray:
         """The first column of Q Qᴴ, loaded, at unit power and without its trailing zeros."""
-        column = self._filtered / self._filtered[0].real
-        spectrum = 2 * np.fft.fft(column, 64 * len(column)).real - 1
+        column = self._filter_correlation / self._filter_correlation[0].real
+        spectrum = 2 * np.fft.fft(column, SPECTRUM_PADDING * len(column)).real - 1
         column[0] = 1 + max(-spectrum.min(), 0) + LOADING
         return column[: self.window] / column[0]
 
     @cached_property
-    def _filtered(self) -> np.ndarray:
+    def _filter_correlation(self) -> np.ndarray:
         """The autocorrelation of the receive filter: the pulse itself, if that is q * q*."""
         half = len(self.pulse) // 2
         if np.allclose(self.pulse, self.pulse[::-1].conj()) and self.pulse[half].real > 0:
             return self.pulse[half:]
-        return np.fft.ifft(np.abs(np.fft.fft(self.pulse, 16 * len(self.pulse))))[: half + 1]
+        magnitude = np.abs(np.fft.fft(self.pulse, PULSE_PADDING * len(self.pulse)))
+        return np.fft.ifft(magnitude)[: half + 1]
 
     def correlate(self, samples: np.ndarray) -> np.ndarray:
         """Aᴴ y, down the columns of y."""

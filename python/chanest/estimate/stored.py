@@ -1,4 +1,15 @@
-"""Designs of the linear estimators, whose matrices the C++ applies."""
+"""The paper's linear estimators, h = W y. Python designs W, and the C++ applies it.
+
+    correlation     W = Aᴴ / Σ |a|²                  (36)
+    least squares   W = (Aᴴ A)⁻¹ Aᴴ                  (37)
+    a-BLUE          W = (Aᴴ K⁻¹ A)⁻¹ Aᴴ K⁻¹          (52), or (49) for all antennas jointly
+
+a-BLUE's K, (48), is that of a channel with no multipath. By (10), the expected error is
+
+    |(W A - I) h|² + Ed |W H|² + σ² |W Q|² = hᴴ L h + σ² g,
+
+so L and g are stored beside W.
+"""
 
 from functools import lru_cache
 
@@ -15,7 +26,7 @@ def stored_estimator(model: Model, method: str, snr_db: float, joined: int = 1) 
     """Correlation (36), LS (37) or a-BLUE: (52), or (49) for `joined` antennas."""
     mean = None
     if method == "correlation":
-        columns = model.design - (model.design[:, 0].mean() if model.mean else 0)  # deaf to a pilot
+        columns = model.design - (model.design[:, 0].mean() if model.mean else 0)  # rejects a pilot
         weights = columns.conj().T / np.sum(np.abs(columns[:, 0]) ** 2)
         each = _stored(model, weights, bias=weights @ model.design.copy() - np.eye(model.taps))
     elif method == "ls":
@@ -44,7 +55,7 @@ def _unbiased(information: np.ndarray, matched: np.ndarray) -> np.ndarray:
 
 
 def _stored(model: Model, weights: np.ndarray, bias: np.ndarray | None = None) -> StoredMatrix:
-    """The weights, with the quadratic form and the gain that predict their error."""
+    """W, with L and g."""
     edges = weights[:, : model.taps - 1], weights[:, : model.symbols - 1 : -1]
     before, after = map(np.ascontiguousarray, edges)  # or NumPy multiplies them without BLAS
     start = np.zeros(model.taps)
@@ -58,4 +69,4 @@ def _stored(model: Model, weights: np.ndarray, bias: np.ndarray | None = None) -
     size = 1 << (model.window + len(column)).bit_length()
     noise_spectrum = 2 * np.fft.fft(column, size).real - 1
     gain = sum(np.abs(np.fft.fft(row.conj(), size)) ** 2 @ noise_spectrum for row in weights) / size
-    return StoredMatrix(weights, leakage, gain)
+    return StoredMatrix(weights, leakage, float(gain))

@@ -12,6 +12,7 @@ from ..estimate.model import Model
 from ..signals import gsm as standard
 
 ASSUMED_SNR_DB = 12  # for a-BLUE: low, since echoes disturb it as noise does
+MOST_ANTENNAS = 4
 
 
 def _settings(
@@ -23,14 +24,14 @@ def _settings(
     models = [Model(symbols, GSM_REACH, GSM_REACH, standard.PULSE) for symbols in trainings]
     estimators = [window_estimator(model, method, ASSUMED_SNR_DB) for model in models]
     signs = [symbols.astype(int).tolist() for symbols in trainings]
-    antennas = checks.whole("antennas", antennas, 1, 4)
+    antennas = checks.whole("antennas", antennas, 1, MOST_ANTENNAS)
     return native.GsmSettings(sample_rate, offset, antennas, refine, estimators, signs)
 
 
 class GsmReceiver(PlainStatus, native.GsmReceiver):
     """The kernel of `gsm_receiver`, for NumPy users.
 
-    `push` samples, one row an antenna; `flush` at the end; `take` the bursts and CIRs so far.
+    `push` samples, one row per antenna; `flush` at the end; `take` the bursts and CIRs so far.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class GsmReceiver(PlainStatus, native.GsmReceiver):
 class gsm_receiver(PlainStatus, native.gsm_receiver):
     """Receives all 8 timeslots of a cell's broadcast carrier, in place of gr-gsm's receiver.
 
-    One stream an antenna in, straight from the radio or file. Out: bursts on "C0" as gr-gsm's
+    One stream per antenna in, straight from the radio or file. Out: bursts on "C0" as gr-gsm's
     demappers take them, an estimate for each burst on "cir", and "status".
 
     Args:

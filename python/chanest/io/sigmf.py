@@ -14,7 +14,7 @@ from .layout import MOST_CHANNELS, Layout
 from .sigmf_captures import extents_of, frequency_of, number
 
 ARCHIVES = ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"
-LEAST_RATE = 1e-3  # samples a second; slower would overflow a time
+LEAST_RATE = 1e-3  # samples per second; slower would overflow a time
 MOST_DESCRIPTION_BYTES = 2**25  # about 100,000 annotations; parsing can take 30 times that memory
 
 

@@ -1,4 +1,4 @@
-"""The facts of 8-VSB that the estimators need."""
+"""The facts of 8-VSB (ATSC A/53 Part 2) that the estimators need."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from .sequences import shift_register
 
 SYMBOL_RATE = 4.5e6 / 286 * 684
 ROLLOFF = 0.1152
-PILOT = 1.25
-SYMBOL_ENERGY = 21.0
+PILOT = 1.25  # added to every symbol
+SYMBOL_ENERGY = 21.0  # of the levels ±1, ±3, ±5 and ±7
 SEGMENT_SYMBOLS = 832
-FIELD_SYMBOLS = 313 * SEGMENT_SYMBOLS
+FIELD_SEGMENTS = 313
+FIELD_SYMBOLS = FIELD_SEGMENTS * SEGMENT_SYMBOLS
 FIELD_PACKETS = 312
 PACKET_BYTES = 188
 

@@ -11,7 +11,7 @@ class Constellation:
     name: str
     levels: tuple[int, int]  # on the I and Q axes; (0, 0) for 8-PSK
     symmetry: int  # the rotations that leave it as it is
-    is_staggered: bool = False  # I and Q take turns, so it is decided as real half-symbols
+    is_staggered: bool = False  # I and Q alternate, so it is decided as real half-symbols
 
     @cached_property
     def points(self) -> np.ndarray:

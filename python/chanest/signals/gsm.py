@@ -1,4 +1,4 @@
-"""The facts of GSM's bursts that the estimators need."""
+"""The facts of GSM's bursts (3GPP TS 45.002, 45.004 and 45.005) that the estimators need."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ SYMBOL_RATE = 1625000 / 6
 ROLLOFF = 0.3  # of the receive filter, a root raised cosine that leaves the noise white
 CHANNEL_HZ = 200e3
 BURST_BITS = 148
-HYPERFRAME = 26 * 51 * 2048
+HYPERFRAME = 26 * 51 * 2048  # frames
 
 _TRAININGS = 0x970897, 0xB778B7, 0x10EE90E, 0x11ED11E, 0x6B906B, 0x13AC13A, 0x29F629F, 0x3BC4BBC
 _SYNCHRONISATION = 0xB962040F2D45761B
@@ -23,7 +23,7 @@ _BANDS = (
     (1930.2, 512, 810),
 )
 
-# Laurent's first pulse for BT = 0.3 at whole symbols, behind the receiver's turning back.
+# Laurent's first pulse for BT = 0.3 at whole symbols, after the receiver's derotation.
 PULSE = np.array([0.27j, 0.93, -0.27j])
 
 
@@ -48,7 +48,7 @@ def dummy_bits() -> np.ndarray:
 
 
 def symbols_of(bits: np.ndarray) -> np.ndarray:
-    """The ±1 that these bits become in GMSK that is turned back by 90 degrees a symbol."""
+    """The ±1 that these bits become in GMSK that is derotated by 90 degrees per symbol."""
     return 1 - 2.0 * bits
 
 

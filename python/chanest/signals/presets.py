@@ -11,6 +11,12 @@ NAMES = (
     "pnN (such as pn511), glfsrN[:MASK[:SEED]], mlsN, zcN[:ROOT], chirpN[:BAND], lte, lte0 to "
     "lte2, wifi, dab, stanag4285, atsc, atsc1, atsc2, gsm0 to gsm7, gsm-sch"
 )
+# The default span. A longer one reaches later echoes, but lets more data and noise into the taps.
+SYMBOLS_PER_TAP, MOST_DEFAULT_TAPS = 4, 256
+TAPS_PER_PRECURSOR = 4  # since most echoes come after the strongest path
+# The a-BLUE paper's Table 1: paths from -1 to 333 symbols, and a pulse of 60 on each side.
+ATSC_PULSE_SYMBOLS, ATSC_SPAN = 60, (61, 393)
+GSM_SPAN = 2, 5  # precursors and postcursors: 5 symbols hold hilly terrain's echo at 17 us
 _ESTIMATOR_ARGUMENTS = "training", "precursors", "postcursors", "pulse", "symbol_energy", "mean"
 
 
@@ -22,10 +28,10 @@ class Preset:
 
     Args:
         symbol_rate: in Hz.
-        sps: the samples a symbol that its spectrum needs.
+        sps: the samples per symbol that its spectrum needs.
         frame: symbols from one training to the next, if that is fixed.
         bandwidth: the least sample rate that holds the signal, in Hz.
-        rotation: the shift, in cycles a symbol, that makes a centred signal fit `training`.
+        rotation: the shift, in cycles per symbol, that makes a centred signal fit `training`.
         audio_centre: its carrier in a real recording, in Hz.
         shaping: the name of its transmit pulse, whose rate is `shaping_rate` symbol rates.
     """
@@ -49,8 +55,9 @@ class Preset:
     @classmethod
     def of(cls, training: np.ndarray) -> "Preset":
         """With as many taps as this length supports well."""
-        taps = int(np.clip(training.shape[-1] // 4, 1, 256))
-        return cls(training, taps // 4, taps - 1 - taps // 4)
+        taps = int(np.clip(training.shape[-1] // SYMBOLS_PER_TAP, 1, MOST_DEFAULT_TAPS))
+        precursors = taps // TAPS_PER_PRECURSOR
+        return cls(training, precursors, taps - 1 - precursors)
 
     @property
     def common(self) -> np.ndarray:
@@ -109,17 +116,23 @@ def _sequence(key: str) -> np.ndarray | None:
 def _standard(key: str) -> Preset | None:
     if match := re.fullmatch(r"atsc-?([12])?", key):
         syncs = np.array([atsc.field_sync(1), atsc.field_sync(2)])
+        pulse = atsc.vsb_pulse(np.arange(-ATSC_PULSE_SYMBOLS, ATSC_PULSE_SYMBOLS + 1))
         return Preset(
-            syncs[int(match[1]) - 1] if match[1] else syncs, 61, 393,
-            atsc.vsb_pulse(np.arange(-60, 61)), atsc.SYMBOL_ENERGY, atsc.PILOT,
+            syncs[int(match[1]) - 1] if match[1] else syncs, *ATSC_SPAN,
+            pulse, atsc.SYMBOL_ENERGY, atsc.PILOT,
             symbol_rate=atsc.SYMBOL_RATE, frame=atsc.FIELD_SYMBOLS * (2 if match[1] else 1),
             bandwidth=6e6, rotation=0.25, shaping=f"rrc:{atsc.ROLLOFF}", shaping_rate=0.5,
         )  # fmt: skip
     if match := re.fullmatch(r"(?:gsm|tsc)-?([0-7]|sch)", key):
         bits = gsm.synchronisation_bits() if match[1] == "sch" else gsm.training_bits(int(match[1]))
-        known = Preset(gsm.symbols_of(bits), 2, 5, gsm.PULSE)
+        known = Preset(gsm.symbols_of(bits), *GSM_SPAN, gsm.PULSE)
         return replace(
-            known, symbol_rate=gsm.SYMBOL_RATE, sps=2, bandwidth=2e5, rotation=-0.25, shaping="gmsk"
+            known,
+            symbol_rate=gsm.SYMBOL_RATE,
+            sps=2,
+            bandwidth=gsm.CHANNEL_HZ,
+            rotation=-0.25,
+            shaping="gmsk",
         )
     if match := re.fullmatch(r"lte(?:-?pss)?-?([0-2])?", key):
         every = np.array([ofdm.lte_pss(identity) for identity in range(3)])
@@ -129,7 +142,9 @@ def _standard(key: str) -> Preset | None:
         known = Preset.of(ofdm.wifi_long_training())
         return replace(known, symbol_rate=ofdm.WIFI_RATE, bandwidth=17e6)
     if key == "dab":  # the echoes of a single-frequency network fill the guard interval
-        known = Preset(ofdm.dab_phase_reference(), ofdm.DAB_GUARD // 4, ofdm.DAB_GUARD)
+        known = Preset(
+            ofdm.dab_phase_reference(), ofdm.DAB_GUARD // TAPS_PER_PRECURSOR, ofdm.DAB_GUARD
+        )
         return replace(known, symbol_rate=ofdm.DAB_RATE, frame=ofdm.DAB_FRAME, bandwidth=1.6e6)
     if re.fullmatch(r"stanag-?4285", key):  # the preamble: an m-sequence of 31, repeated
         bits = np.resize(sequences.shift_register((2, 0), "01011"), 80)

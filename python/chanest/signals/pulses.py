@@ -1,4 +1,10 @@
-"""Pulse shapes, and their names."""
+"""Pulse shapes, and their names. With t in symbols and a roll-off α, the raised cosine is
+
+    p(t) = sinc(t) cos(παt) / (1 - (2αt)²),
+
+written as a sum of sincs so that no t divides by zero. GMSK's pulse is the first of Laurent's
+decomposition (1986).
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +16,7 @@ from ..core import checks
 NAMES = "rrc:ROLLOFF, rc:ROLLOFF, flat, rect or gmsk"
 GMSK_BT = 0.3
 GMSK_BAND = 1.4  # symbol rates, beyond which its spectrum is 28 dB down
-_FINE, _GMSK_SPAN = 64, 32  # points a symbol, and symbols, in the table of its pulse
+_TABLE_SPS, _GMSK_SPAN = 64, 32  # points per symbol, and symbols, in the table of its pulse
 
 
 def raised_cosine(time: np.ndarray, rolloff: float) -> np.ndarray:
@@ -32,20 +38,20 @@ def _gmsk_table(rolloff: float) -> tuple[np.ndarray, np.ndarray]:
 
     C0(t) = Π S(t + i), i < 4, where S is sin(π q(t)) while the phase pulse q rises, then cos.
     """
-    time = np.arange(-2 * _FINE, 2 * _FINE + 1) / _FINE
+    time = np.arange(-2 * _TABLE_SPS, 2 * _TABLE_SPS + 1) / _TABLE_SPS
     gaussian = np.exp(-2 * (np.pi * GMSK_BT * time) ** 2 / np.log(2))
-    rising = np.cumsum(np.convolve(gaussian, np.ones(_FINE), "same"))[:-1]
+    rising = np.cumsum(np.convolve(gaussian, np.ones(_TABLE_SPS), "same"))[:-1]
     angles = np.pi / 2 * np.r_[0, rising] / rising[-1]
     s = np.r_[np.sin(angles), np.cos(angles[1:])]
-    first = np.prod([s[i * _FINE : (i + 5) * _FINE + 1] for i in range(4)], axis=0)
-    spectrum = np.abs(np.fft.fftshift(np.fft.fft(first / first.sum(), _FINE * _GMSK_SPAN)))
+    first = np.prod([s[i * _TABLE_SPS : (i + 5) * _TABLE_SPS + 1] for i in range(4)], axis=0)
+    spectrum = np.abs(np.fft.fftshift(np.fft.fft(first / first.sum(), _TABLE_SPS * _GMSK_SPAN)))
     if rolloff:
         spectrum *= Pulse("rrc", rolloff).spectrum(_centred(_GMSK_SPAN))
-    return np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(spectrum)).real) * _FINE, spectrum
+    return np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(spectrum)).real) * _TABLE_SPS, spectrum
 
 
 def _centred(step: int) -> np.ndarray:
-    return (np.arange(_FINE * _GMSK_SPAN) - _FINE * _GMSK_SPAN // 2) / step
+    return (np.arange(_TABLE_SPS * _GMSK_SPAN) - _TABLE_SPS * _GMSK_SPAN // 2) / step
 
 
 @dataclass(frozen=True)
@@ -83,11 +89,11 @@ class Pulse:
         if self.kind == "rect":
             return ((time >= -0.5) & (time < 0.5)).astype(float)
         if self.kind == "gmsk":
-            return np.interp(time, _centred(_FINE), _gmsk_table(self.rolloff)[0], 0, 0)
+            return np.interp(time, _centred(_TABLE_SPS), _gmsk_table(self.rolloff)[0], 0, 0)
         return (root_raised_cosine if self.kind == "rrc" else raised_cosine)(time, self.rolloff)
 
     def spectrum(self, frequency: np.ndarray) -> np.ndarray:
-        """At frequencies in cycles a symbol."""
+        """At frequencies in cycles per symbol."""
         if self.kind == "rect":
             return np.sinc(frequency)
         if self.kind == "gmsk":

@@ -1,4 +1,4 @@
-"""Training sequences that belong to no standard."""
+"""Training sequences that belong to no standard: m-sequences, chirps and Zadoff-Chu sequences."""
 
 import math
 
@@ -73,7 +73,10 @@ def chirp(length: int, band: float = 0.8) -> np.ndarray:
 
 
 def zadoff_chu(length: int, root: int = 1) -> np.ndarray:
-    """A Zadoff-Chu sequence: constant magnitude, and no cyclic autocorrelation off its peak."""
+    """A Zadoff-Chu sequence: constant magnitude, and no cyclic autocorrelation off its peak.
+
+    x[n] = exp(-jπ root n (n + length mod 2) / length), after Chu (1972).
+    """
     length = checks.whole("length", length, 2, MAX_TRAINING)
     root = checks.whole("root", root, 1, length - 1)
     if math.gcd(length, root) != 1:

@@ -11,7 +11,7 @@ from .pulses import Pulse
 
 USUAL_PULSE = "rrc:0.35"
 PEAK = 0.7  # of full scale, which leaves a radio's interpolators room to overshoot
-MOST_SAMPLES = 2**26
+MOST_SAMPLES = 2**26  # in a period: 512 MiB
 
 
 def sounding_waveform(
@@ -25,7 +25,7 @@ def sounding_waveform(
 
     Args:
         training: a name, a `Preset` or the symbols.
-        sps: samples a symbol.
+        sps: samples per symbol.
         pulse: such as "rrc:0.35", which is the default if `sps` is above 1.
         gap: symbols of silence after the training. By default none, so that the signal is periodic;
             or the rest of a standard's frame.

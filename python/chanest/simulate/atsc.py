@@ -5,13 +5,18 @@ import tempfile
 import numpy as np
 
 from ..chanest_python import Resampler
+from ..core.noise import white_noise
 from ..core.spectrum import shift
 from ..signals import atsc as standard
 from ..signals.atsc import FIELD_PACKETS, PACKET_BYTES, ROLLOFF, SYMBOL_RATE
 from ..signals.pulses import root_raised_cosine
-from .channel import Channel, composite_taps, multipath, paths_of, white_noise
+from .channel import Channel, composite_taps, multipath, paths_of
 
 INTERLEAVER_PACKETS = 52  # the last of a transmission are not sent whole
+CHANNEL_HZ = 6e6
+PASSBAND_HZ = 6.05e6  # of the radio's filter: all of the channel
+PULSE_SYMBOLS = 160  # on each side of the transmit filter, which trades time against its sidelobes
+DTV_SEGMENT_BYTES, DTV_HEADER_BYTES = 1024, 4  # gr-dtv's padded segment, and what precedes its sync
 
 
 def numbered_packets(fields: int, seed: int = 0) -> np.ndarray:
@@ -40,22 +45,23 @@ def coded_levels(packets: np.ndarray) -> np.ndarray:
     fields = -(-packets.size // (FIELD_PACKETS * PACKET_BYTES))
     with tempfile.TemporaryDirectory() as folder:
         np.pad(packets.ravel(), (0, 2 * FIELD_PACKETS * PACKET_BYTES)).tofile(f"{folder}/in")
-        graph, sink = gr.top_block(), blocks.file_sink(1024, f"{folder}/out")
+        graph, sink = gr.top_block(), blocks.file_sink(DTV_SEGMENT_BYTES, f"{folder}/out")
         graph.connect(blocks.file_source(1, f"{folder}/in"), *(make() for make in coders), sink)
         graph.run()
         sink.close()
-        segments = np.fromfile(f"{folder}/out", np.int8).reshape(-1, 1024)
-    return 2 * segments[: 313 * fields, 4 : 4 + standard.SEGMENT_SYMBOLS].ravel() - 7
+        segments = np.fromfile(f"{folder}/out", np.int8).reshape(-1, DTV_SEGMENT_BYTES)
+    sent = segments[: standard.FIELD_SEGMENTS * fields, DTV_HEADER_BYTES:]
+    return 2 * sent[:, : standard.SEGMENT_SYMBOLS].ravel() - 7
 
 
 def transmit(packets: np.ndarray) -> np.ndarray:
     """The signal at the symbol rate, centred on the channel."""
     from scipy.signal import oaconvolve
 
-    turned = shift((coded_levels(packets) + np.float32(standard.PILOT)).astype(np.complex64), -0.25)
-    return oaconvolve(
-        turned, root_raised_cosine(np.arange(-160, 161) / 2, ROLLOFF).astype("f") / 2, "same"
-    )
+    levels = coded_levels(packets) + np.float32(standard.PILOT)
+    centred = shift(levels.astype(np.complex64), -0.25)
+    pulse = root_raised_cosine(np.arange(-PULSE_SYMBOLS, PULSE_SYMBOLS + 1) / 2, ROLLOFF)
+    return oaconvolve(centred, pulse.astype("f") / 2, "same")
 
 
 def receive(
@@ -74,7 +80,7 @@ def receive(
     C/N is all the signal's power, pilot and echoes included, over the noise in 6 MHz.
     """
     step = SYMBOL_RATE / (sample_rate * (1 + clock_ppm * 1e-6))
-    passband = 6.05e6 / min(sample_rate, SYMBOL_RATE)
+    passband = PASSBAND_HZ / min(sample_rate, SYMBOL_RATE)
     rows = multipath(signal, SYMBOL_RATE, channel, antennas=antennas)
     samples = np.array([Resampler(step, 0, passband).process(row, last=True) for row in rows])
     samples /= np.sqrt(np.mean(np.abs(samples) ** 2, axis=1, keepdims=True))
@@ -82,7 +88,7 @@ def receive(
 
 
 def with_noise(samples: np.ndarray, cn_db: float, sample_rate: float, seed: int = 0) -> np.ndarray:
-    power = 10 ** (-cn_db / 10) * sample_rate / 6e6
+    power = 10 ** (-cn_db / 10) * sample_rate / CHANNEL_HZ
     return samples + white_noise(samples.shape, power, np.random.default_rng(seed))
 
 

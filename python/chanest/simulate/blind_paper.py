@@ -2,7 +2,7 @@
 
 import numpy as np
 
-# Table II, read down its columns: three paths and an 85% roll-off, at three samples a symbol.
+# Table II, read down its columns: three paths and an 85% roll-off, at three samples per symbol.
 FRACTIONAL_CHANNEL = np.array([
     0.0415 + 0.0095j, 0.1499 - 0.0171j, 0.1794 - 0.0971j, 0.1393 - 0.2058j, 0.2099 - 0.2797j,
     0.4252 - 0.2715j, 0.5407 - 0.1906j, 0.3819 - 0.0896j, 0.1096 - 0.0188j,

@@ -1,4 +1,10 @@
-"""Multipath channels, and the antenna array (28)-(35) of the a-BLUE paper."""
+"""Multipath channels as tapped delay lines, and the antenna array of the a-BLUE paper.
+
+    h_i(t) = Σ_k c_k exp(-j i ψ_k) p(t - τ_k),    ψ = 2π m cos θ sin φ,            (31)-(34)
+
+at antenna i of a line with m wavelengths between antennas. A fractional delay is a sinc under
+Hann's window. Rayleigh fading is Clarke's model (1968), as a sum of sinusoids.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,15 +14,18 @@ from numpy.typing import ArrayLike
 
 from ..chanest_python import MAX_ANTENNAS
 from ..core import checks
+from ..core.noise import white_noise as white_noise
 from ..core.spectrum import shift
 
-REACH = 24  # samples on each side of a fractional delay
-_GOLDEN_ANGLE = 137.50776
+SINC_HALF_LENGTH = 24  # samples on each side of a fractional delay: the more, the wider its band
+FADING_SINUSOIDS = 48  # enough for their sum to be nearly Gaussian
+FADING_STEP_CYCLES = 0.01  # of the Doppler spread, between the gains that are interpolated
+_GOLDEN_ANGLE_DEG = 137.50776  # its multiples spread any number of paths evenly
 
 
 @dataclass(frozen=True)
 class Path:
-    """One way from the transmitter. The angles of arrival are those of the paper's Fig. 1."""
+    """One path from the transmitter. The angles of arrival are those of the paper's Fig. 1."""
 
     delay_us: float = 0
     loss_db: float = 0
@@ -40,7 +49,7 @@ def _profile(
         *(each.tolist() for each in np.broadcast_arrays(delays_us, losses_db, phases_deg))
     )
     return tuple(
-        Path(delay, loss, phase, azimuth_deg=90 + _GOLDEN_ANGLE * k)
+        Path(delay, loss, phase, azimuth_deg=90 + _GOLDEN_ANGLE_DEG * k)
         for k, (delay, loss, phase) in enumerate(columns)
     )
 
@@ -97,15 +106,17 @@ def composite_taps(
 def path_filters(
     channel: Channel, sample_rate: float, antennas: int, spacing: float
 ) -> tuple[list[tuple[Path, np.ndarray, np.ndarray]], int]:
-    """Each path with its delay filter and its gains at unit total power; and the filters' lead."""
+    """Each path with its delay filter and its gains at unit total power; and the filters' lag."""
     paths = paths_of(channel)
     antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
     checks.positive("sample_rate", sample_rate)
     delays = np.array([path.delay_us for path in paths]) * 1e-6 * sample_rate
     checks.within("the longest delay, in samples,", np.abs(delays).max(), 0, 1e6)
-    lead = REACH + max(int(np.ceil(-delays.min())), 0)
-    time = np.arange(lead + max(int(delays.max()), 0) + REACH + 1) - lead - delays[:, None]
-    filters = np.sinc(time) * np.cos(np.pi / 2 * np.clip(time / REACH, -1, 1)) ** 2
+    lead = SINC_HALF_LENGTH + max(int(np.ceil(-delays.min())), 0)
+    time = (
+        np.arange(lead + max(int(delays.max()), 0) + SINC_HALF_LENGTH + 1) - lead - delays[:, None]
+    )
+    filters = np.sinc(time) * np.cos(np.pi / 2 * np.clip(time / SINC_HALF_LENGTH, -1, 1)) ** 2
     gains = np.array([path.gains(antennas, spacing) for path in paths])
     return list(zip(paths, filters, gains / np.linalg.norm(gains[:, 0]))), lead
 
@@ -137,29 +148,24 @@ def multipath(
         return oaconvolve(samples, taps.astype(np.complex64))[lead : lead + len(samples)]
 
     received = np.zeros((antennas, len(samples)), np.complex64)
-    still = np.zeros((antennas, len(filters[0][1])), complex)
+    static = np.zeros((antennas, len(filters[0][1])), complex)
     for path, taps, gains in filters:
         if not (fading_hz or path.doppler_hz):
-            still += np.outer(gains, taps)
+            static += np.outer(gains, taps)
             continue
         moving = shift(through(taps), path.doppler_hz / sample_rate)
         if fading_hz:
             moving *= _rayleigh(len(samples), fading_hz / sample_rate, random)
         received += np.outer(gains.astype(np.complex64), moving)
-    if still.any():
-        received += [through(taps) for taps in still]
+    if static.any():
+        received += [through(taps) for taps in static]
     return received
 
 
-def white_noise(shape: tuple[int, ...], power: float, random: np.random.Generator) -> np.ndarray:
-    parts = random.standard_normal((*shape[:-1], 2 * shape[-1]), np.float32)
-    return (parts * np.float32(np.sqrt(power / 2))).view(np.complex64)
-
-
 def _rayleigh(count: int, spread: float, random: np.random.Generator) -> np.ndarray:
-    """Clarke's model: waves of random phase from all around."""
-    waves = 48
-    knots = np.arange(0, count + (step := max(int(0.01 / spread), 1)), step)
+    """Plane waves of random phase from all around. `spread` is in cycles per sample."""
+    waves = FADING_SINUSOIDS
+    knots = np.arange(0, count + (step := max(int(FADING_STEP_CYCLES / spread), 1)), step)
     shifts = spread * np.cos(random.uniform(0, 2 * np.pi, waves))
     phasors = np.exp(2j * np.pi * (knots[:, None] * shifts + random.random(waves)))
     gains = phasors.sum(axis=1) / np.sqrt(waves)

@@ -5,9 +5,11 @@ from gnuradio import gr
 
 from .channel import Channel, path_filters
 
+FADING_SINUSOIDS = 8  # in GNU Radio's fading_model: its usual number, since each costs time
+
 
 class multipath_channel(gr.hier_block2):
-    """One stream in, one an antenna out. The output lags by `lead` samples besides the paths.
+    """One stream in, one per antenna out. The output lags by `lead` samples besides the paths.
 
     Args:
         noise_power: of the white noise added to each antenna.
@@ -41,11 +43,11 @@ class multipath_channel(gr.hier_block2):
         ]
         self.set_noise_power(noise_power)
         moving = [each for each in paths if fading_hz or each[0].doppler_hz]
-        still = np.zeros((antennas, len(paths[0][1])), complex)
+        static = np.zeros((antennas, len(paths[0][1])), complex)
         for path, taps, gains in paths:
-            still += np.outer(gains, taps) * (not (fading_hz or path.doppler_hz))
+            static += np.outer(gains, taps) * (not (fading_hz or path.doppler_hz))
         for antenna, total in enumerate(sums):
-            self.connect(self, fir_filter_ccc(1, still[antenna]), (total, 0))
+            self.connect(self, fir_filter_ccc(1, static[antenna]), (total, 0))
             self.connect(self._noises[antenna], (total, 1))
             self.connect(total, (self, antenna))
 
@@ -56,7 +58,9 @@ class multipath_channel(gr.hier_block2):
             ]
             if fading_hz:
                 chain.append(
-                    channels.fading_model(8, fading_hz / sample_rate, False, 0, seed + index)
+                    channels.fading_model(
+                        FADING_SINUSOIDS, fading_hz / sample_rate, False, 0, seed + index
+                    )
                 )
             self.connect(self, *chain)
             for total, gain in zip(sums, gains):

@@ -12,11 +12,13 @@ from ..io.sigmf import write_pair
 from . import atsc, gsm
 
 GSM0_CHANNEL = [(0, 0), (11.1, 10)]  # an echo three symbols late
+HEADROOM = 8  # full scale over the RMS: 18 dB, so that fading peaks are not clipped
+GSM_FRAMES = 408  # eight 51-multiframes
 
 
 def save_sigmf(path: Path, samples: np.ndarray, rate: float) -> Path:
-    """Samples of about unit power, one row an antenna, as 16-bit SigMF."""
-    return write_pair(path, RAW["cs16"].encode(samples / 8), "ci16_le", rate, len(samples))
+    """Samples of about unit power, one row per antenna, as 16-bit SigMF."""
+    return write_pair(path, RAW["cs16"].encode(samples / HEADROOM), "ci16_le", rate, len(samples))
 
 
 def _atsc() -> tuple[np.ndarray, float]:
@@ -25,12 +27,12 @@ def _atsc() -> tuple[np.ndarray, float]:
 
 
 def _gsm() -> tuple[np.ndarray, float]:
-    signal = gsm.modulate(gsm.carrier_bits(408))
+    signal = gsm.modulate(gsm.carrier_bits(GSM_FRAMES))
     return gsm.receive(signal, "ht", 25, fading_hz=5, carrier_hz=-9e3, clock_ppm=10), 1e6
 
 
 def _gsm0() -> tuple[np.ndarray, float]:
-    signal = gsm.modulate(gsm.carrier_bits(408, bsic=8))
+    signal = gsm.modulate(gsm.carrier_bits(GSM_FRAMES, bsic=8))
     return gsm.receive(signal, GSM0_CHANNEL, 25, carrier_hz=-9e3, clock_ppm=10), 1e6
 
 

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..chanest_python import Resampler
+from ..core.noise import white_noise
 from ..core.spectrum import shift
 from ..signals import gsm as standard
 from ..signals.gsm import BURST_BITS, HYPERFRAME, SYMBOL_RATE
-from .channel import Channel, multipath, white_noise
+from ..signals.pulses import GMSK_BT
+from .channel import Channel, multipath
 
 SPS = 4
+SLOT_SAMPLES = 625  # 156.25 symbols
 PAYLOAD = np.r_[3:60, 88:145]  # the data bits of a normal burst
 CONTROL_BLOCKS = (2, 6, 12, 16, 22, 26, 32, 36, 42, 46)  # first frames in the 51-multiframe
 
@@ -19,7 +22,7 @@ CONTROL_BLOCKS = (2, 6, 12, 16, 22, 26, 32, 36, 42, 46)  # first frames in the 5
 EMPTY_PAGING = bytes.fromhex("1506210001f0") + b"\x2b" * 17
 
 
-def _protect(bits: np.ndarray, generator: Sequence[int]) -> np.ndarray:
+def _encode(bits: np.ndarray, generator: Sequence[int]) -> np.ndarray:
     """Add the inverted parity of the polynomial with these powers, and convolve at rate 1/2."""
     degree, divisor = max(generator), sum(1 << power for power in generator)
     rest = int("".join(map(str, bits)), 2) << degree
@@ -32,16 +35,16 @@ def _protect(bits: np.ndarray, generator: Sequence[int]) -> np.ndarray:
 
 
 def synchronisation_burst(frame: int, bsic: int) -> np.ndarray:
-    places = {
+    fields = {
         (7, 6, 5, 4, 3, 2): bsic,
         (1, 0, 15, 14, 13, 12, 11, 10, 9, 8, 23): frame // (26 * 51),
         (22, 21, 20, 19, 18): frame % 26,
         (17, 16, 24): frame % 51 // 10,
     }
     message = np.zeros(25, np.uint8)
-    for where, value in places.items():
+    for where, value in fields.items():
         message[list(where)] = standard.bits_of(value, len(where))
-    first, second = np.split(_protect(message, (10, 8, 6, 5, 4, 2, 0)), 2)
+    first, second = np.split(_encode(message, (10, 8, 6, 5, 4, 2, 0)), 2)
     return np.pad(np.r_[first, standard.synchronisation_bits(), second], 3)
 
 
@@ -49,7 +52,7 @@ def control_payloads(message: bytes) -> np.ndarray:
     """The data bits of the four bursts that carry a 23-byte control message."""
     bits = np.unpackbits(np.frombuffer(message, np.uint8), bitorder="little")
     k, payloads = np.arange(456), np.zeros((4, 114), np.uint8)
-    payloads[k % 4, 2 * (49 * k % 57) + k % 8 // 4] = _protect(bits, (40, 26, 23, 17, 3, 0))
+    payloads[k % 4, 2 * (49 * k % 57) + k % 8 // 4] = _encode(bits, (40, 26, 23, 17, 3, 0))
     return payloads
 
 
@@ -62,33 +65,34 @@ def carrier_bits(frames: int, first_frame: int = 0, bsic: int = 10, seed: int = 
     control = control_payloads(EMPTY_PAGING)
     for index in range(frames):
         frame = (first_frame + index) % HYPERFRAME
-        place = frame % 51
-        if place == 50:
+        position = frame % 51
+        if position == 50:
             bits[index, 0] = standard.dummy_bits()
-        elif place % 10 < 2:
-            bits[index, 0] = synchronisation_burst(frame, bsic) if place % 10 else 0
+        elif position % 10 < 2:
+            bits[index, 0] = synchronisation_burst(frame, bsic) if position % 10 else 0
         else:
-            start = max(start for start in CONTROL_BLOCKS if start <= place)
-            bits[index, 0, PAYLOAD] = control[place - start]
+            start = max(start for start in CONTROL_BLOCKS if start <= position)
+            bits[index, 0, PAYLOAD] = control[position - start]
             bits[index, 0, [60, 87]] = 1
     return bits
 
 
 def modulate(bits: np.ndarray, whole_slots: bool = False) -> np.ndarray:
-    """GMSK at SPS samples a symbol. Slots last 156.25 symbols, or 157, 156, 156, 156."""
+    """GMSK at SPS samples per symbol. Slots last 156.25 symbols, or 157, 156, 156, 156."""
     bursts = np.pad(bits.reshape(-1, BURST_BITS), ((0, 0), (1, 9)), constant_values=1)
-    turns = standard.symbols_of(bursts[:, 1:] ^ bursts[:, :-1])
+    symbols = standard.symbols_of(bursts[:, 1:] ^ bursts[:, :-1])
     slots = np.arange(len(bursts) + 1)
-    starts = SPS * (156 * slots + (slots + 3) // 4) if whole_slots else 625 * slots
-    pushes = np.zeros(starts[-1] + SPS)
-    pushes[starts[:-1, None] + SPS * np.arange(156)] = turns[:, :156]
+    starts = SPS * (156 * slots + (slots + 3) // 4) if whole_slots else SLOT_SAMPLES * slots
+    impulses = np.zeros(starts[-1] + SPS)
+    impulses[starts[:-1, None] + SPS * np.arange(156)] = symbols[:, :156]
 
     time = np.arange(-3 * SPS, 3 * SPS + 1) / SPS
-    sharpness = math.pi * 0.3 * math.sqrt(2 / math.log(2))  # BT = 0.3
-    edge = np.vectorize(math.erf)
-    rise = edge(sharpness * (time + 0.5)) - edge(sharpness * (time - 0.5))
-    phase = np.cumsum(np.convolve(pushes[: starts[-1]], rise / rise.sum(), "same")) % 4
-    return np.exp(0.5j * np.pi * phase.astype(np.float32))
+    sharpness = math.pi * GMSK_BT * math.sqrt(2 / math.log(2))
+    erf = np.vectorize(math.erf)
+    frequency_pulse = erf(sharpness * (time + 0.5)) - erf(sharpness * (time - 0.5))
+    frequency_pulse /= frequency_pulse.sum()
+    quadrants = np.cumsum(np.convolve(impulses[: starts[-1]], frequency_pulse, "same")) % 4
+    return np.exp(0.5j * np.pi * quadrants.astype(np.float32))
 
 
 def receive(
@@ -119,9 +123,11 @@ def receive(
 
     rows = through(signal)
     if interference_db is not None:
-        other = modulate(random.integers(0, 2, (len(signal) // 625 + 2, BURST_BITS), np.uint8))
+        other = modulate(
+            random.integers(0, 2, (len(signal) // SLOT_SAMPLES + 2, BURST_BITS), np.uint8)
+        )
         rows += 10 ** (-interference_db / 20) * through(
-            other[random.integers(625) :][: len(signal)]
+            other[random.integers(SLOT_SAMPLES) :][: len(signal)]
         )
     step = SPS * SYMBOL_RATE / (sample_rate * (1 + clock_ppm * 1e-6))
     samples = np.array([Resampler(step).process(row, last=True) for row in rows])

@@ -1,25 +1,27 @@
 """Estimates on their way through the sounder, many at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 
-@dataclass
 class Places:
-    """Where some trainings lie, and their carriers. Lengths are in samples at the working rate."""
+    """Where some trainings lie, and their carriers. Lengths are in samples at the working rate.
 
-    positions: np.ndarray  # at which a path of delay 0 brings each
-    carriers: np.ndarray  # in cycles a sample
-    phases: np.ndarray  # of the carriers at sample 0, in cycles
-    starts: np.ndarray = field(init=False)  # the whole samples on which the taps are centred
+    Attributes:
+        positions: at which a path of delay 0 brings each.
+        carriers: in cycles per sample.
+        phases: of the carriers at sample 0, in cycles.
+        starts: the whole samples on which the taps are centred.
+    """
 
-    def __post_init__(self) -> None:
-        self.positions = np.array(self.positions, float)
-        self.carriers, self.phases = (
-            np.full(self.positions.shape, each, float) for each in (self.carriers, self.phases)
-        )
+    def __init__(
+        self, positions: np.ndarray, carriers: np.ndarray | float, phases: np.ndarray | float = 0
+    ) -> None:
+        self.positions = np.array(positions, float)
+        self.carriers = np.full(self.positions.shape, carriers, float)
+        self.phases = np.full(self.positions.shape, phases, float)
         self.starts = np.rint(self.positions).astype(np.int64)
 
     def __len__(self) -> int:
@@ -28,8 +30,8 @@ class Places:
     def __getitem__(self, which: slice | np.ndarray) -> "Places":
         return Places(self.positions[which], self.carriers[which], self.phases[which])
 
-    def spread(self, most: int) -> np.ndarray:
-        """The indices of some, evenly spaced."""
+    def evenly_spaced(self, most: int) -> np.ndarray:
+        """The indices of at most so many."""
         return np.unique(np.linspace(0, len(self) - 1, most).round().astype(int))
 
 
@@ -41,12 +43,12 @@ class Batch:
     variance: np.ndarray  # estimates by taps: the random error, the mean over the antennas
     bias: np.ndarray  # the energy of the error that averaging leaves, the same mean
     spur: np.ndarray  # its highest tap, over the channel's energy
-    noise: np.ndarray  # the power in a sample
+    noise: np.ndarray  # its power per sample
     scale: np.ndarray  # of the taps over the channel's; 1 but for the methods that lose the level
-    positions: np.ndarray
+    positions: np.ndarray  # these three as in `Places`
     starts: np.ndarray
     carriers: np.ndarray
-    durations: np.ndarray
+    durations: np.ndarray  # in samples, of all the trainings that were averaged
     outside: np.ndarray  # an echo beyond the span: its power over the strongest path's, and its lag
 
     def __len__(self) -> int:

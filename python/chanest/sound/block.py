@@ -23,7 +23,7 @@ class _SounderBlock(python_block):
 
 
 class channel_sounder(_SounderBlock):
-    """One stream an antenna in, at any rate; CIRs on port "cir", and twice a second a "status".
+    """One stream per antenna in, at any rate; CIRs on port "cir", and twice a second a "status".
 
     It takes the arguments of `Sounder`, and gives the same CIRs.
     """
@@ -35,9 +35,9 @@ class channel_sounder(_SounderBlock):
 class training_tuner(_SounderBlock):
     """Makes a radio's samples ready for the δ-signed correlator and the channel estimator.
 
-    The output is at `output_rate`, `sps` samples a symbol, with no DC and no carrier offset. It is
-    shifted as the training's preset expects, and has passed the receive filter. Samples wait until
-    their carrier is known, or 1.5 s at most. The sounder's "status" comes twice a second.
+    The output is at `output_rate`, `sps` samples per symbol, with no DC and no carrier offset. It
+    is shifted as the training's preset expects, and has passed the receive filter. Samples wait
+    until their carrier is known, or 1.5 s at most. The sounder's "status" comes twice a second.
 
     The arguments are those of `Sounder`.
     """

@@ -1,7 +1,7 @@
-"""Telling an m-sequence from the same one at twice the samples a symbol.
+"""Telling an m-sequence from the same one at twice the samples per symbol.
 
-Every other symbol of an m-sequence is the sequence itself, so a sounder that is told too few
-samples a symbol finds it all the same, and would measure a channel that is not there.
+Decimated by 2, an m-sequence is a shift of itself. So a sounder that is told too few samples per
+symbol finds it all the same, and would measure a channel that is not there.
 """
 
 import numpy as np
@@ -9,18 +9,20 @@ from scipy import fft
 
 from ..core.spectrum import power_of, shift
 from ..tune.history import History
-from .matcher import Matcher
+from .matched_filter import MatchedFilter
 
 FACTORS = 2, 4, 8
-BETTER = 2  # times the matched filter's peak, at the same energy: the right factor gives 4 or more
+MIN_GAIN = 2  # times the matched filter's peak, at equal energy: the right factor gives 4 or more
 
 
 def likelier_sps(
-    matcher: Matcher, history: History, position: float, carrier: float, antenna: int
+    matched: MatchedFilter, history: History, position: float, carrier: float, antenna: int
 ) -> int | None:
-    """The samples a symbol that explain a training found here far better, if any do."""
-    symbols, sps = matcher.symbols, matcher.plan.sps
-    if (np.iscomplexobj(symbols) and symbols.imag.any()) or len(symbols) & (len(symbols) + 1):
+    """The samples per symbol that explain a training found here far better, if any do."""
+    symbols, sps = matched.symbols, matched.plan.sps
+    is_real = not (np.iscomplexobj(symbols) and symbols.imag.any())
+    is_maximal_length = len(symbols) & (len(symbols) + 1) == 0  # 2ⁿ - 1
+    if not (is_real and is_maximal_length):
         return None
 
     def peak(factor: int) -> float:
@@ -31,5 +33,6 @@ def likelier_sps(
         outputs = fft.ifft(fft.fft(samples, size) * fft.fft(waveform, size).conj())
         return float(power_of(outputs).max() / len(waveform))
 
-    best = max(FACTORS, key=peak)
-    return sps * best if peak(best) > BETTER * peak(1) else None
+    peaks = {factor: peak(factor) for factor in FACTORS}
+    best = max(FACTORS, key=peaks.__getitem__)
+    return sps * best if peaks[best] > MIN_GAIN * peak(1) else None

@@ -1,5 +1,9 @@
 """The methods that are not one stored matrix: BLUE, plain correlation and δ-signed correlation.
 
+    blue          Algorithm 1 of Özen and others: estimate, threshold, and redesign the covariance
+    correlation   their (36): h[τ] = Σ y[n + τ] s*[n] / Σ |s|²
+    delta         (4) of Balakrishnan and others: the same sum over signs, with 0 within ±δ
+
 Each starts from a batch that a-BLUE or the circular estimator has made. The correlators have no
 model of their own errors, so their distance from that batch is taken for it.
 """
@@ -16,8 +20,10 @@ from ..tune.history import History
 from .batch import Batch, Places
 from .plan import Plan
 
-ITERATIONS = 3
-MOST_CHANNELS = 8  # whose covariance is averaged, where one BLUE serves a whole batch
+ITERATIONS = 3  # of BLUE, each of which costs a solve; empirical
+MAX_CHANNELS = 8  # whose covariance is averaged, where one BLUE serves a whole batch
+SNR_RANGE_DB = -50, 70  # that its design may assume, to keep the covariance well conditioned
+SPUR_MARGIN = 2  # 3 dB on a correlator's highest fixed error; empirical
 
 
 class OtherMethod:
@@ -37,13 +43,13 @@ class OtherMethod:
         windows = finite_samples(history.cut(starts, length, places.carriers, places.phases))
         batch.taps[~np.isfinite(batch.taps)] = 0
         if self._method != "blue":
-            self._correlate(batch, windows, chosen, delta)
+            self._replace_taps(batch, self._correlate(batch, windows, chosen, delta))
         elif self._blues:
-            self._iterate(batch, windows, chosen)
+            self._blue_for_each(batch, windows, chosen)
         else:
-            self._redesign(batch, windows)
+            self._blue_for_batch(batch, windows)
 
-    def _iterate(self, batch: Batch, windows: np.ndarray, chosen: np.ndarray) -> None:
+    def _blue_for_each(self, batch: Batch, windows: np.ndarray, chosen: np.ndarray) -> None:
         sps = self._plan.sps
         for index, (window, row) in enumerate(zip(windows, chosen)):
             error = 0.0
@@ -55,35 +61,33 @@ class OtherMethod:
                 batch.variance[index] *= error / before
                 batch.bias[index] *= error / before
 
-    def _redesign(self, batch: Batch, windows: np.ndarray) -> None:
+    def _blue_for_batch(self, batch: Batch, windows: np.ndarray) -> None:
         """For a training that fills part of the band, the covariance is the batch's mean."""
         plan, (count, antennas, _) = self._plan, windows.shape
         rows = split_phases(batch.taps.reshape(count * antennas, -1), plan.sps)
         errors = np.repeat(batch.variance.sum(axis=1) / plan.sps, antennas * plan.sps)
-        channels = threshold(rows, errors)[:: -(-len(rows) // MOST_CHANNELS)]
+        channels = threshold(rows, errors)[:: -(-len(rows) // MAX_CHANNELS)]
         energy, noise = power_of(channels).sum(axis=1).mean(), np.median(batch.noise)
         if not (energy > 0 and noise > 0):
             return
         # The channel's own errors bring data in too, unseen; they are counted as noise.
-        unseen = noise + self._models[0].symbol_energy * errors.mean()
-        snr_db = float(
-            np.clip(10 * np.log10(2 * self._models[0].symbol_energy * energy / unseen), -50, 70)
-        )
+        disturbance = noise + self._models[0].symbol_energy * errors.mean()
+        snr = 2 * self._models[0].symbol_energy * energy / disturbance  # (47): over I or Q
+        snr_db = float(np.clip(10 * np.log10(snr), *SNR_RANGE_DB))
         blue = AmidDataEstimator(self._models[0], plan.sps, plan.band, snr_db, channels)
         batch.taps = blue(windows.reshape(count * antennas, -1))[0].reshape(batch.taps.shape)
         leaked, repeating = blue.leakage(windows, batch.noise)
         energies = power_of(batch.taps).sum(axis=2).mean(axis=1)
-        batch.variance = np.outer(batch.noise, blue.noise_gain) + np.outer(
-            energies, leaked * (1 - repeating)
-        )
+        of_data = np.outer(energies, leaked * (1 - repeating))
+        batch.variance = np.outer(batch.noise, blue.noise_gain) + of_data
         batch.bias = energies * leaked.sum() * repeating
 
     def _correlate(
         self, batch: Batch, windows: np.ndarray, chosen: np.ndarray, delta: float
-    ) -> None:
-        plan, reference = self._plan, batch.taps
-        taps = np.empty_like(reference)
+    ) -> np.ndarray:
+        plan, taps = self._plan, np.empty_like(batch.taps)
         for index, (window, row) in enumerate(zip(windows, chosen)):
+            # Centred, so that it does not see a pilot.
             training = self._rows[row] - self._rows[row].mean() * bool(plan.preset.mean)
             if self._method == "delta":
                 taps[index] = [
@@ -91,26 +95,31 @@ class OtherMethod:
                     for each in window
                 ]
             else:
-                size = fft.next_fast_len(window.shape[1] // plan.sps)
-                spectra = (
-                    fft.fft(split_phases(window, plan.sps), size) * fft.fft(training, size).conj()
-                )
-                sums = fft.ifft(spectra)[:, : plan.taps // plan.sps]
-                taps[index] = join_phases(sums, plan.sps) / np.vdot(training, training).real
+                taps[index] = _cross_correlation(plan, window, training)
+        return taps
 
+    def _replace_taps(self, batch: Batch, taps: np.ndarray) -> None:
+        """With a correlator's, whose distance from the batch's own is added to the errors."""
+        reference = batch.taps
         energy = power_of(reference).sum(axis=(1, 2)) + 1e-38
-        if self._method == "delta" or plan.band.is_partial:
-            batch.scale = np.maximum(
-                np.sum(taps * reference.conj(), axis=(1, 2)).real / energy, 1e-30
-            )
+        if self._method == "delta" or self._plan.band.is_partial:
+            projection = np.sum(taps * reference.conj(), axis=(1, 2)).real
+            batch.scale = np.maximum(projection / energy, 1e-30)
         # The part of the distance that follows the channel's phase is the method's bias.
         distance = taps / batch.scale[:, None, None] - reference
-        rotated = np.exp(-1j * np.angle(np.sum(reference * reference[0].conj(), axis=(1, 2))))
-        relative = distance * (rotated / np.sqrt(energy))[:, None, None]
+        derotation = np.exp(-1j * np.angle(np.sum(reference * reference[0].conj(), axis=(1, 2))))
+        relative = distance * (derotation / np.sqrt(energy))[:, None, None]
         fixed = power_of(relative.mean(axis=0)).sum(axis=0)
         scatter = np.maximum(power_of(relative).mean(axis=0).sum(axis=0) - fixed, 0)
-        each = energy / reference.shape[1]
-        batch.taps = taps
-        batch.variance = (batch.variance + np.outer(each, scatter)) * batch.scale[:, None] ** 2
-        batch.bias = (batch.bias + each * fixed.sum()) * batch.scale**2
-        batch.spur = batch.spur + 2 * fixed.max()
+        mean_energy = energy / reference.shape[1]
+        variance = batch.variance + np.outer(mean_energy, scatter)
+        batch.taps, batch.variance = taps, variance * batch.scale[:, None] ** 2
+        batch.bias = (batch.bias + mean_energy * fixed.sum()) * batch.scale**2
+        batch.spur = batch.spur + SPUR_MARGIN * fixed.max()
+
+
+def _cross_correlation(plan: Plan, window: np.ndarray, training: np.ndarray) -> np.ndarray:
+    size = fft.next_fast_len(window.shape[1] // plan.sps)
+    spectra = fft.fft(split_phases(window, plan.sps), size) * fft.fft(training, size).conj()
+    sums = fft.ifft(spectra)[:, : plan.taps // plan.sps]
+    return join_phases(sums, plan.sps) / np.vdot(training, training).real

@@ -20,15 +20,25 @@ from ..signals.pulses import Pulse
 
 Training = str | PathLike[str] | Preset | ArrayLike
 
-WIDEST_OFFSET = 0.05  # of the symbol rate
-WORST_CRYSTAL = 60e-6  # of the tuned frequency: an RTL-SDR with no TCXO
-USUAL_CELLS = 64  # of the delay resolution, that the default span of a narrow training should hold
-LONGEST_PREAMBLE = 1024  # symbols; a longer file that repeats itself is a loop of its first period
+# The carrier is looked for within the wider of the first two. The search's cost grows with it.
+MAX_OFFSET = 0.05  # of the symbol rate
+MAX_CRYSTAL_ERROR = 60e-6  # of the tuned frequency: an RTL-SDR with no TCXO
+OFFSET_LIMIT = 0.45  # cycles per sample: short of the Nyquist frequency
+
+DEFAULT_SPAN_CELLS = 64  # that the default span of a narrow training should hold
+MAX_NATIVE_SPS = 4  # a whole number of samples per symbol up to this is not resampled
+RESAMPLED_SPS = 2  # the least whole number that holds any roll-off
+TYPED_RATE_ERROR = 1e-7  # relative: a rate typed to eight digits is the one that is meant
+PREPARED_RATE_ERROR = 1e-4  # relative: samples this near to the symbol rate were resampled to it
+
+# A long training that repeats itself is taken for a loop of its first period.
+MIN_LOOP_SYMBOLS, MIN_LOOP_PERIOD = 1024, 16  # a shorter one may be a preamble with repeats
+LOOP_TOLERANCE = 1e-3  # of the peak, between periods: above the rounding of 16 bits
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Lengths are in samples at the working rate, and frequencies in cycles a sample."""
+    """Lengths are in samples at the working rate, and frequencies in cycles per sample."""
 
     preset: Preset
     rate: float  # the working rate, in Hz
@@ -37,9 +47,9 @@ class Plan:
     pulse: Pulse | None  # None if unknown
     centre: float  # of the received band
     width: float  # of that band: the rate of `pulse`
-    frame: float | None
-    rotation: float
-    widest_offset: float
+    frame: float | None  # from one training to the next, if that is stated
+    rotation: float  # by which the tuner shifts the samples up, as the preset expects
+    widest_offset: float  # of the carrier, that is searched
     span_is_given: bool
 
     @property
@@ -72,6 +82,10 @@ class Plan:
         return Model(
             training, known.precursors, known.postcursors, None, known.symbol_energy, known.mean
         )
+
+    def upsampled(self, symbols: np.ndarray) -> np.ndarray:
+        """At the working rate, with zeros between them."""
+        return np.kron(symbols, np.arange(self.sps) == 0)
 
     def from_centre(self, size: int) -> np.ndarray:
         """Each bin's frequency in a transform of this size, from the centre and in widths."""
@@ -119,39 +133,22 @@ def make_plan(
     is_raw: bool = False,
 ) -> Plan:
     """The arguments are those of `Sounder`. With `is_raw`, the samples are surely a radio's."""
-    known = load_training(training)
-    is_named = isinstance(training, Preset | str) and not training_file(training)
-    if not is_named and frame is None:
-        known = Preset.of(_first_period(known.training))
-    band = TrainingBand() if known.rotation else training_band(np.atleast_2d(known.training)[0])
-    if band.is_partial and not known.symbol_rate:
-        known = _wide_enough(known, band)
+    known, band = _preset_and_band(training, may_be_loop=frame is None)
     spans = {"precursors": precursors, "postcursors": postcursors}
     known = replace(known, **{name: span for name, span in spans.items() if span is not None})  # type: ignore[arg-type]
 
-    # Samples that were brought to a preset's own rate and rotation by hand are taken as they are.
-    is_prepared = bool(known.rotation) and not is_raw and bool(
-        sps or symbol_rate or sample_rate < known.bandwidth
-        or abs(sample_rate / (known.symbol_rate or 1) - 1) < 1e-4
-    )  # fmt: skip
+    is_prepared = not is_raw and _is_prepared(known, sample_rate, sps, symbol_rate)
     if known.symbol_rate and not is_prepared:
-        least = known.bandwidth * (symbol_rate or known.symbol_rate) / known.symbol_rate
-        if sample_rate < least:
-            raise ValueError(
-                f"the sample rate must be at least {format_hertz(least, 'S/s')} for this training, "
-                f"not {format_hertz(sample_rate, 'S/s')}"
-            )
-        sps = checks.whole("sps", known.sps if sps is None else sps, 1, MAX_SPS)
-        rate = sps * checks.positive("symbol_rate", symbol_rate or known.symbol_rate)
+        sps, rate = _standard_sampling(known, sample_rate, sps, symbol_rate)
         pulse = pulse or known.shaping
     else:
         sps, rate = _sampling(sample_rate, sps, symbol_rate)
-    if abs(rate / sample_rate - 1) < 1e-7:  # a rate as people type it
+    if abs(rate / sample_rate - 1) < TYPED_RATE_ERROR:
         rate = sample_rate
 
     symbols = known.training.shape[-1]
     frame = known.frame if frame is None else checks.within("frame", frame, symbols, 2**40)
-    widest = max(WIDEST_OFFSET / sps, WORST_CRYSTAL * abs(frequency or 0) / rate)
+    widest = max(MAX_OFFSET / sps, MAX_CRYSTAL_ERROR * abs(frequency or 0) / rate)
     width = band.pulse_rate * known.shaping_rate / sps
     plan = Plan(
         preset=known,
@@ -163,23 +160,57 @@ def make_plan(
         width=width,
         frame=frame and frame * sps,
         rotation=0 if is_prepared else known.rotation / sps,
-        widest_offset=min(widest, 0.45),
+        widest_offset=min(widest, OFFSET_LIMIT),
         span_is_given=precursors is not None or postcursors is not None,
     )
     plan.model(plan.senders[0][0])  # which checks the span
     return plan
 
 
+def _preset_and_band(training: Training, may_be_loop: bool) -> tuple[Preset, TrainingBand]:
+    known = load_training(training)
+    is_named = isinstance(training, Preset | str) and not training_file(training)
+    if may_be_loop and not is_named:
+        known = Preset.of(_first_period(known.training))
+    band = TrainingBand() if known.rotation else training_band(np.atleast_2d(known.training)[0])
+    if band.is_partial and not known.symbol_rate:
+        known = _wide_enough(known, band)
+    return known, band
+
+
+def _is_prepared(known: Preset, rate: float, sps: int | None, symbol_rate: float | None) -> bool:
+    """Whether the samples were already brought to the preset's own rate and rotation."""
+    is_symbol_rate = abs(rate / (known.symbol_rate or 1) - 1) < PREPARED_RATE_ERROR
+    return bool(known.rotation and (sps or symbol_rate or rate < known.bandwidth or is_symbol_rate))
+
+
+def _standard_sampling(
+    known: Preset, rate: float, sps: int | None, symbol_rate: float | None
+) -> tuple[int, float]:
+    """As `_sampling`, for a preset that has a symbol rate of its own."""
+    assert known.symbol_rate
+    symbol_rate = symbol_rate or known.symbol_rate
+    least = known.bandwidth * symbol_rate / known.symbol_rate
+    if rate < least:
+        raise ValueError(
+            f"the sample rate must be at least {format_hertz(least, 'S/s')} for this training, "
+            f"not {format_hertz(rate, 'S/s')}"
+        )
+    sps = checks.whole("sps", known.sps if sps is None else sps, 1, MAX_SPS)
+    return sps, sps * checks.positive("symbol_rate", symbol_rate)
+
+
 def _sampling(rate: float, sps: int | None, symbol_rate: float | None) -> tuple[int, float]:
-    """The samples a symbol to work at, and the rate that gives them."""
+    """The samples per symbol to work at, and the rate that gives them."""
     sps = None if sps is None else checks.whole("sps", sps, 1, MAX_SPS)
     if symbol_rate is None:
         return sps or 1, rate
     ratio = rate / checks.positive("symbol_rate", symbol_rate)
-    checks.within("the samples a symbol that the symbol rate gives", ratio, 1, 1e4)
-    if sps is None and abs(ratio - round(ratio)) < 1e-9 and ratio <= 4:
+    checks.within("the samples per symbol that the symbol rate gives", ratio, 1, 1e4)
+    if sps is None and abs(ratio - round(ratio)) < 1e-9 and ratio <= MAX_NATIVE_SPS:
         return round(ratio), rate
-    return sps or 2, (sps or 2) * symbol_rate
+    sps = sps or RESAMPLED_SPS
+    return sps, sps * symbol_rate
 
 
 def _pulse_in_taps(name: str | None, band: TrainingBand, width: float, step: float) -> Pulse | None:
@@ -191,28 +222,31 @@ def _pulse_in_taps(name: str | None, band: TrainingBand, width: float, step: flo
         return Pulse("rc", ROLLOFF)
     if pulse.kind == "rrc" and (1 + pulse.rolloff) * width > max(min(step, 1), width):
         raise ValueError(
-            f"the pulse {name} needs at least {1 + pulse.rolloff:g} samples a symbol; "
+            f"the pulse {name} needs at least {1 + pulse.rolloff:g} samples per symbol; "
             "give sps or the symbol rate"
         )
     return pulse
 
 
 def _first_period(training: np.ndarray) -> np.ndarray:
-    length, slack = training.shape[-1], 1e-3 * np.abs(training).max()
-    if training.ndim == 1 and length >= LONGEST_PREAMBLE:
-        for period in (each for each in range(16, length // 2 + 1) if length % each == 0):
-            if np.abs(training[period:] - training[:-period]).max() < slack:
+    length, slack = training.shape[-1], LOOP_TOLERANCE * np.abs(training).max()
+    if training.ndim == 1 and length >= MIN_LOOP_SYMBOLS:
+        for period in range(MIN_LOOP_PERIOD, length // 2 + 1):
+            if (
+                length % period == 0
+                and np.abs(training[period:] - training[:-period]).max() < slack
+            ):
                 return training[:period]
     return training
 
 
 def _wide_enough(known: Preset, band: TrainingBand) -> Preset:
-    """With a default span that suits the band, where that is narrow."""
+    """With a default span that suits the band, where that is narrow. A quarter is precursors."""
     symbols = known.training.shape[-1]
     if (known.precursors, known.postcursors) != _span_of(Preset.of(known.training)):
         return known
     most = min(symbols // 4, MAX_TAPS // 2, MAX_MATRIX // (symbols + MAX_TAPS))
-    taps = max(min(int(USUAL_CELLS / band.width), most), sum(_span_of(known)) + 1)
+    taps = max(min(int(DEFAULT_SPAN_CELLS / band.width), most), sum(_span_of(known)) + 1)
     return replace(known, precursors=taps // 4, postcursors=taps - 1 - taps // 4)
 
 

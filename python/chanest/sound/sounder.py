@@ -1,9 +1,6 @@
 """The channel sounder: from a stream with a known training to its impulse responses.
 
-    tuner -> history -> search (δ-signed correlators) -> acquisition -> tracker -> averager
-                        folding, under the noise                     -> bursts  /
-
-Every stage works on stretches whose bounds follow from the samples alone, so the results do not
+Every stage works on blocks whose bounds follow from the samples alone, so the results do not
 depend on how the stream is cut into calls.
 """
 
@@ -19,14 +16,17 @@ from ..chanest_python import MAX_ANTENNAS, Cir
 from ..core import checks
 from ..estimate.estimator import METHODS
 from ..io.cir_log import from_records
+from ..tune.history import History
 from ..tune.tuner import Tuner
-from .plan import Training, make_plan
+from .plan import Plan, Training, make_plan
 from .status import Status
 
 SOUNDING_METHODS = (*METHODS, "delta")
-MOST_AVERAGED = 10**6
-USUAL_FALSE_ALARM = 1e-9
+MAX_AVERAGED = 10**6
+DEFAULT_FALSE_ALARM, MAX_FALSE_ALARM = 1e-9, 0.1  # per sample: the first is one in 100 s at 10 MS/s
 MARGIN_BITS = 0.7  # of evidence asked of each symbol; 1 would refuse any echo or noise
+PASSBAND_RANGE = 0.9, 0.96  # of the lower rate: a narrower transition needs a longer filter
+PUSH_SAMPLES = 2**18  # taken at a time, so that no more than that is copied
 
 
 class Sounder:
@@ -37,7 +37,7 @@ class Sounder:
     Args:
         training: a name such as "pn511" or "lte", a file, a `Preset`, or the symbols or samples.
         sample_rate: in Hz. A standard's preset is resampled to its own rate.
-        sps: samples a symbol; 1 unless the preset or `symbol_rate` says otherwise.
+        sps: samples per symbol; 1 unless the preset or `symbol_rate` says otherwise.
         symbol_rate: in Hz, instead of `sps`, to resample from any rate.
         pulse: such as "rrc:0.35", if it is known and the radios add no shape of their own.
         frame: symbols from one training to the next, for the clock's error and for weak signals.
@@ -80,7 +80,9 @@ class Sounder:
         delta: float = 0.8,
         false_alarm: float | None = None,
     ) -> None:
-        from .engine import Engine, Options  # here, so that importing chanest does not load SciPy
+        # Here, so that importing chanest does not load SciPy.
+        from .engine import Engine, Options
+        from .output import Output
 
         self.sample_rate = rate = checks.positive("sample_rate", sample_rate)
         self.antennas = checks.whole("antennas", antennas, 1, MAX_ANTENNAS)
@@ -92,22 +94,21 @@ class Sounder:
         if offset is None:
             offset = plan.preset.audio_centre if is_real else None
         self.offset = checks.within("offset", offset or 0, -rate / 2, rate / 2)
-        if false_alarm is None:  # a short training matches data too often for the usual rate
-            known = np.count_nonzero(plan.senders[0][0])
-            false_alarm = min(max(USUAL_FALSE_ALARM, 2 ** (-MARGIN_BITS * known)), 0.1)
+        if false_alarm is None:
+            false_alarm = _default_false_alarm(plan)
         options = Options(
             checks.one_of("method", method, SOUNDING_METHODS),
-            None if average is None else checks.whole("average", average, 1, MOST_AVERAGED),
+            None if average is None else checks.whole("average", average, 1, MAX_AVERAGED),
             checks.within("snr_db", snr_db, -50, 200),
             checks.within("delta", delta, 0, 100),
-            checks.within("false_alarm", false_alarm, 1e-30, 0.1),
+            checks.within("false_alarm", false_alarm, 1e-30, MAX_FALSE_ALARM),
             frequency and frequency + self.offset,
         )
         self._calibration = None if calibration is None else Calibration(calibration)
         if self._calibration:
             self._calibration.check(1 / plan.rate, self.antennas)
 
-        passband = float(np.clip(plan.preset.bandwidth / min(rate, plan.rate), 0.9, 0.96))
+        passband = float(np.clip(plan.preset.bandwidth / min(rate, plan.rate), *PASSBAND_RANGE))
         self._tuner = Tuner(
             rate,
             plan.rate,
@@ -118,22 +119,23 @@ class Sounder:
         )
         self._status = Status(plan, self._tuner.step)
         self._ready: deque[np.ndarray] = deque()
-        self._engine = Engine(plan, options, self.antennas, self._tuner, self._status, self._keep)
+        history = History(self.antennas, self._tuner.dc_frequency)
+        output = Output(options.average, self._tuner, self._status, self._keep)
+        self._engine = Engine(plan, options, history, self._status, output)
 
     def set_live(self, is_live: bool) -> None:
         """On a fast radio, search only part of the stream until the signal is found, to keep up."""
         self._engine.set_live(is_live)
 
     def push(self, samples: ArrayLike) -> None:
-        """One row of samples, or one such row an antenna."""
+        """One row of samples, or one such row per antenna."""
         rows = np.atleast_2d(checks.numeric("samples", samples, (1, 2)))
         if len(rows) != self.antennas:
             raise ValueError(f"samples must have one row for each of {self.antennas} antennas")
-        for first in range(0, rows.shape[1], 2**18):  # so that no more than that is copied
+        for first in range(0, rows.shape[1], PUSH_SAMPLES):
             with np.errstate(all="ignore"):
-                self._feed(
-                    self._tuner.process(rows[:, first : first + 2**18].astype("F", copy=False))
-                )
+                block = rows[:, first : first + PUSH_SAMPLES].astype("F", copy=False)
+                self._feed(self._tuner.process(block))
 
     def flush(self) -> None:
         """End a run of contiguous samples. The count of samples goes on."""
@@ -165,3 +167,9 @@ class Sounder:
         if self._calibration:
             self._calibration.apply(records, self.plan.band.pulse_rate)
         self._ready.append(records)
+
+
+def _default_false_alarm(plan: Plan) -> float:
+    """A short training matches data too often for the usual rate."""
+    symbols = np.count_nonzero(plan.senders[0][0])
+    return min(max(DEFAULT_FALSE_ALARM, 2 ** (-MARGIN_BITS * symbols)), MAX_FALSE_ALARM)

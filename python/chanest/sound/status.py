@@ -9,18 +9,25 @@ import numpy as np
 from ..core.spectrum import energy_of
 from ..correlate.applications import clock_error_ppm
 from ..io.units import format_hertz
+from .constants import MAX_FRAME_ERROR, PEAK_SLACK_CELLS
 from .plan import Plan
 
 if TYPE_CHECKING:
     from .batch import Batch
     from .meter import Meter
 
-REMEMBERED = 4096  # trainings, over which the period and the clock are measured
-COMPARED = 64  # trainings, among which copies of each other are looked for
-WEAKER = 0.7  # of a training's energy, for one that follows it
-WORST_CLOCK_PPM = 2000  # a sound card's
+CLOCK_TRAININGS = 4096  # the latest, over which the period and the clock are measured
+MIN_ON_FRAME = 0.5  # share of the steps between them that are whole frames, for a clock's error
 LONG_TAILS = 1.3  # times the noise, with which they can outweigh it in the taps
-SCATTERED = 0.05  # cycles over a training: carriers further apart than this are not one sender's
+MAX_CARRIER_RANGE_CYCLES = 0.05  # carriers further apart than this are not one steady sender's
+
+# An echo later than a training's length is measured as a training of its own: a weaker copy at a
+# steady lag. The thresholds are empirical.
+COPY_TRAININGS = 64  # the latest, among which copies are looked for
+COPY_ENERGY = 0.7  # of the training before it, at most
+MIN_COPIES, MIN_COPY_SHARE = 3, 0.25  # their count, and their share of the steps
+MIN_STEADY_COPIES = 0.8  # share of them at the one lag
+MAX_STEPS_AT_LAG = 0.6  # share of all steps: with more, that lag is the period
 
 
 class Status:
@@ -34,17 +41,17 @@ class Status:
         self.likelier_sps: int | None = None
         self._tails, self._distortion = 1.0, 0.0
         self._measures_noise = True
-        self._energies: deque[float] = deque(maxlen=COMPARED)
+        self._energies: deque[float] = deque(maxlen=COPY_TRAININGS)
         self.ambiguity: float | None = None
         self.carrier_error = self.snr_db = self.level_dbfs = np.nan
-        self._positions: deque[float] = deque(maxlen=REMEMBERED)
+        self._positions: deque[float] = deque(maxlen=CLOCK_TRAININGS)
         self._carrier_sum, self._carrier_range = 0.0, (np.inf, -np.inf)
 
     def note_trainings(self, batch: "Batch", meter: "Meter") -> None:
         carriers = batch.carriers
         self.trainings += len(batch)
         self._positions.extend(batch.positions.tolist())
-        self._energies.extend(energy_of(batch.taps[-COMPARED:]).sum(axis=1).tolist())
+        self._energies.extend(energy_of(batch.taps[-COPY_TRAININGS:]).sum(axis=1).tolist())
         self._tails = max(self._tails, meter.tails)
         self._measures_noise &= meter.measures_noise or meter.periodic
         self._distortion = max(self._distortion, meter.outside.distortion)
@@ -80,8 +87,8 @@ class Status:
         if not frame or len(steps) == 0:
             return np.nan, []
         frames = np.rint(steps / frame)
-        slack = WORST_CLOCK_PPM * 1e-6 * frames * frame + plan.cell
-        if np.mean((frames > 0) & (np.abs(steps - frames * frame) <= slack)) < 0.5:
+        slack = MAX_FRAME_ERROR * frames * frame + plan.cell
+        if np.mean((frames > 0) & (np.abs(steps - frames * frame) <= slack)) < MIN_ON_FRAME:
             return np.nan, [
                 f"the trainings come about {np.median(steps) / plan.sps:.1f} symbols apart, which "
                 f"is no multiple of the frame of {frame / plan.sps:g}, so the clock's error is "
@@ -92,9 +99,9 @@ class Status:
     def _warnings(self) -> Iterator[str]:
         rate = self._plan.rate
         if self.likelier_sps and not self.trainings:
-            yield f"the samples fit {self.likelier_sps} samples a symbol, not {self._plan.sps}"
+            yield f"the samples fit {self.likelier_sps} samples per symbol, not {self._plan.sps}"
         low, high = self._carrier_range
-        if (high - low) * self._plan.length > SCATTERED:
+        if (high - low) * self._plan.length > MAX_CARRIER_RANGE_CYCLES:
             yield (
                 f"the carrier ranged from {low * rate:+.0f} to {high * rate:+.0f} Hz, and the mean "
                 "is given: it drifts, or there are several senders, whose channels are mixed here. "
@@ -103,7 +110,7 @@ class Status:
         if self._tails > LONG_TAILS:
             yield (
                 "paths between samples have tails that reach beyond the span, so the SNR may read "
-                "low and the expected error is rough. Send a shaped pulse at 2 samples a symbol, "
+                "low and the expected error is rough. Send a shaped pulse at 2 samples per symbol, "
                 "or give more precursors and postcursors"
             )
         if not self._measures_noise:
@@ -134,10 +141,9 @@ class Status:
         """The steady lag after a training, if there is one, at which a weaker one comes."""
         energies = np.array(self._energies)
         steps = np.diff(np.array(self._positions)[len(self._positions) - len(energies) :])
-        lags = steps[energies[1:] < WEAKER * energies[:-1]]
-        if len(lags) < max(len(steps) / 4, 3):
+        lags = steps[energies[1:] < COPY_ENERGY * energies[:-1]]
+        if len(lags) < max(MIN_COPY_SHARE * len(steps), MIN_COPIES):
             return None
-        usual = float(np.median(lags))
-        is_steady = np.abs(lags - usual) <= 2 * self._plan.cell
-        others = np.mean(np.abs(steps - usual) <= 2 * self._plan.cell)
-        return usual if is_steady.mean() > 0.8 and others < 0.6 else None
+        lag, slack = float(np.median(lags)), PEAK_SLACK_CELLS * self._plan.cell
+        of_copies, of_all = (np.mean(np.abs(each - lag) <= slack) for each in (lags, steps))
+        return lag if of_copies > MIN_STEADY_COPIES and of_all < MAX_STEPS_AT_LAG else None

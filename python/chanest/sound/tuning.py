@@ -13,13 +13,13 @@ import numpy as np
 from ..core.spectrum import finite_samples, phasor, shift
 from ..signals import gsm
 from ..signals.pulses import root_raised_cosine
+from ..tune.history import DC_MEMORY
 from .plan import Plan, Training
 from .sounder import Sounder
 
 WAIT_SECONDS, WAIT_SAMPLES = 1.5, 2**22  # at most, for a carrier; the sounder decides within these
 CARRIER_SECONDS, CARRIER_ESTIMATES = 0.25, 512  # over which the median carrier is taken
-DC_MEMORY = 2**20  # samples
-FILTER_REACH = 48  # periods of the band's width on each side; VSB's pulse is then 70 dB down
+FILTER_CELLS = 48  # on each side; VSB's pulse is then 70 dB down
 
 
 class TrainingTuner(Sounder):
@@ -32,7 +32,7 @@ class TrainingTuner(Sounder):
         self._filter = receive_filter(self.plan)
         self._wait = int(min(WAIT_SECONDS * self.plan.rate, WAIT_SAMPLES))
         self._carriers: deque[tuple[int, float]] = deque(maxlen=CARRIER_ESTIMATES)
-        self._carrier = self._phase = 0.0  # in cycles a sample, and cycles
+        self._carrier = self._phase = 0.0  # in cycles per sample, and cycles
         self._pushed, self._dc, self._dc_count = 0, 0j, 0
         self._start_run()
 
@@ -96,11 +96,11 @@ class TrainingTuner(Sounder):
 
 
 def receive_filter(plan: Plan) -> np.ndarray:
-    """A root raised cosine: the matched filter, or GSM's. None if the pulse is unknown."""
+    """A root raised cosine, matched or GSM's. A unit impulse if the pulse is unknown."""
     rolloffs = {"rrc": plan.pulse.rolloff, "gmsk": gsm.ROLLOFF} if plan.pulse else {}
     if not plan.pulse or plan.pulse.kind not in rolloffs or plan.width > 0.5:
         return np.ones(1, np.complex64)
-    reach = int(FILTER_REACH / plan.width)
+    reach = int(FILTER_CELLS / plan.width)
     times = np.arange(-reach, reach + 1)
     taps = plan.width * root_raised_cosine(plan.width * times, rolloffs[plan.pulse.kind])
     return (taps * phasor(plan.centre * times)).astype(np.complex64)

@@ -1,15 +1,24 @@
-"""The recent samples of a run, indexed as the stream is, and the radio's DC among them."""
+"""The recent samples of a run, indexed as the stream is, and the radio's DC among them.
+
+Windows are cut from it with their DC and carrier taken out: (y[n] - dc) exp(-2πj(f n + phase)).
+"""
 
 import numpy as np
 
 from ..chanest_python import cut_windows
 from ..core.spectrum import finite_samples, shift
 
-DC_MEMORY = 2**20  # samples over which the mean is taken while no training is being followed
+DC_MEMORY = 2**20  # samples in the running mean: the noise in it is then 60 dB down
+MAX_FILL = 2 / 3  # of the buffer; a fuller one is replaced by one of twice what it must hold
+EARLY_MOVE_RATIO = 8  # of forgotten samples to kept ones, from which moving those is cheap
 
 
 class History:
-    """Everything that is read from it has the DC taken out, and zeros beyond the run's ends."""
+    """Everything that is read from it has the DC taken out, and zeros beyond the run's ends.
+
+    It holds the samples from `begin` up to `end`. `dc_frequency` is where the tuner has put the
+    radio's DC, in cycles per sample.
+    """
 
     def __init__(self, antennas: int, dc_frequency: float) -> None:
         self.begin = self.end = 0
@@ -20,18 +29,16 @@ class History:
     def append(self, rows: np.ndarray) -> None:
         count, capacity = rows.shape[1], self._items.shape[1]
         if self.end - self._base + count > capacity:
-            kept = self._held(self.begin, self.end)
-            if 3 * (kept.shape[1] + count) > 2 * capacity:
-                self._items = np.empty((len(rows), 2 * (kept.shape[1] + count)), np.complex64)
-            self._items[:, : kept.shape[1]], self._base = kept, self.begin
+            needed = self.end - self.begin + count
+            is_full = needed > MAX_FILL * capacity
+            self._move_to(np.empty((len(rows), 2 * needed), "F") if is_full else self._items)
         self.end += count
         self._held(self.end - count, self.end)[:] = rows
 
     def forget_before(self, index: float) -> None:
         self.begin = int(min(max(index, self.begin), self.end))
-        if 8 * (self.end - self.begin) < self.begin - self._base:  # now, while little must move
-            kept = self._held(self.begin, self.end)
-            self._items[:, : kept.shape[1]], self._base = kept, self.begin
+        if EARLY_MOVE_RATIO * (self.end - self.begin) < self.begin - self._base:
+            self._move_to(self._items)
 
     def end_run(self) -> None:
         self.begin, self._dc_count = self.end, 0
@@ -69,18 +76,23 @@ class History:
             dc_alone: give what a DC of 1 would add to the windows.
         """
         carriers = np.full(starts.shape, carriers)
-        at_starts = (carriers * starts + (0 if phases is None else phases)) % 1
+        start_phases = (carriers * starts + (0 if phases is None else phases)) % 1
         first = min(max(int(starts.min()), self.begin), self.end)
         rows = self._held(first, min(max(int(starts.max()) + 2 * length, first), self.end))
         dc = self.dc
         if dc_alone:
             rows, dc = np.zeros((1, rows.shape[1]), np.complex64), -np.ones(1)
-        at_first = dc * np.exp(2j * np.pi * (self._dc_frequency * first % 1))
-        where = starts - first, at_starts, carriers, length, fold
+        first_dc = dc * np.exp(2j * np.pi * (self._dc_frequency * first % 1))
+        where = starts - first, start_phases, carriers, length, fold
         windows = [
-            cut_windows(row, each, self._dc_frequency, *where) for row, each in zip(rows, at_first)
+            cut_windows(row, each, self._dc_frequency, *where) for row, each in zip(rows, first_dc)
         ]
         return windows[0][:, None] if len(windows) == 1 else np.stack(windows, axis=1)
+
+    def _move_to(self, items: np.ndarray) -> None:
+        """Put the kept samples at the start of this buffer, which may be their own."""
+        items[:, : self.end - self.begin] = self._held(self.begin, self.end)
+        self._items, self._base = items, self.begin
 
     def _held(self, first: int, stop: int) -> np.ndarray:
         return self._items[:, first - self._base : stop - self._base]

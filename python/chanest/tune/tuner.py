@@ -9,11 +9,14 @@ from ..core.spectrum import shift
 
 Positions = TypeVar("Positions", float, np.ndarray)
 
-STRETCH = 2**14  # inputs tuned at a time: fixed, so that buffer sizes cannot change the rounding
+BLOCK_OUTPUTS = 2**14  # made at a time: fixed, so that buffer sizes cannot change the rounding
+BLOCK_INPUTS = 64, 2**20  # the bounds on what a block takes in
 
 
 class Tuner:
-    """Mixes `offset` down to 0 Hz, resamples, and then shifts up by `rotation`. All are in Hz.
+    """A digital down-converter. Frequencies and rates are in Hz.
+
+    It mixes `offset` down to 0 Hz, resamples, and then shifts up by `rotation`.
 
     Args:
         passband: the share of the lower rate's band that passes with ripple and aliases 80 dB down.
@@ -34,15 +37,16 @@ class Tuner:
         if self.step == 1:
             self._down, self._up = 0, self._up - self._down
         self._edges = np.array([passband, 2 - passband]) / 2 / max(self.step, 1)
-        self._stretch = int(np.clip(STRETCH * self.step, 64, 64 * STRETCH))
-        self._nothing = np.zeros((antennas, 0), np.complex64)
+        self._block = int(np.clip(BLOCK_OUTPUTS * self.step, *BLOCK_INPUTS))
+        self._empty = np.zeros((antennas, 0), np.complex64)
         self._inputs = self._outputs = 0
-        self._held, self._ended = self._nothing, False
+        self._held: np.ndarray
+        self._ended: bool
         self._start_run()
 
     @property
     def dc_frequency(self) -> float:
-        """Where the radio's DC comes out, in cycles an output sample."""
+        """Where the radio's DC comes out, in cycles per output sample."""
         return self._up - self._down * self.step
 
     def process(self, samples: np.ndarray, last: bool = False) -> np.ndarray:
@@ -55,22 +59,19 @@ class Tuner:
             self._outputs = self._inputs
             return samples
         held = np.hstack([self._held, samples])
-        count = held.shape[1] // self._stretch * self._stretch
-        parts = [self._tune(held[:, n : n + self._stretch]) for n in range(0, count, self._stretch)]
+        count = held.shape[1] // self._block * self._block
+        parts = [self._tune(held[:, n : n + self._block]) for n in range(0, count, self._block)]
         self._held = held[:, count:]
-        return np.hstack([*parts, self._tune(self._held, True) if last else self._nothing])
+        return np.hstack([*parts, self._tune(self._held, True) if last else self._empty])
 
     def input_position(self, output: Positions) -> Positions:
         """Of outputs of the latest run. Both count from the stream's start."""
         return self._run_start[0] + (output - self._run_start[1]) * self.step
 
     def _start_run(self) -> None:
-        self._run_start, self._held, self._ended = (
-            (self._inputs, self._outputs),
-            self._nothing,
-            False,
-        )
-        count = 0 if self.step == 1 else len(self._nothing)
+        self._run_start = self._inputs, self._outputs
+        self._held, self._ended = self._empty, False
+        count = 0 if self.step == 1 else len(self._empty)
         self._resamplers = [Resampler(self.step, self._down, *self._edges) for _ in range(count)]
 
     def _tune(self, rows: np.ndarray, last: bool = False) -> np.ndarray:

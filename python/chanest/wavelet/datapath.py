@@ -1,4 +1,4 @@
-"""The processor's datapath, clock by clock."""
+"""A cycle-by-cycle model of Ruiz and Michell's inverse Haar processor; see haar_datapath.h."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,7 +14,7 @@ class Clock(NamedTuple):
     """What happened in one clock."""
 
     input: float | None  # the coefficient at the input
-    taken: bool  # whether the datapath has done with it
+    taken: bool  # whether the input may change for the next clock
     operation: str  # one of OPERATIONS; only "add" and "subtract" use the adder
     registers: tuple[float, ...]  # the words held after the clock, oldest first
     control: int  # one bit for each level: a difference from that level waits in the store

@@ -1,4 +1,7 @@
-"""The Haar transform and its inverse, as NumPy functions and as blocks."""
+"""The fast Haar transform and its inverse, as NumPy functions and as blocks.
+
+lib/wavelet/haar_transform.cc does the work, and has the equations.
+"""
 
 import numpy as np
 from gnuradio import gr
@@ -7,7 +10,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from .. import chanest_python as native
 from ..core import checks
 
-MAX_SIZE = 65536
+MAX_SIZE = 65536  # 2^haar_most_levels of the kernel
+_ANY_RANK = range(1, 33)  # NumPy 1 allows 32 axes
 _INTEGERS = np.dtype("int16"), np.dtype("int32"), np.dtype("int64")
 _FLOATS = tuple(map(np.dtype, ("float32", "float64", "complex64", "complex128")))
 
@@ -31,7 +35,7 @@ def inverse_haar(
         word_bits: the integers' word length; by default that of their type.
         overflow: "wrap" or "saturate".
     """
-    values = checks.numeric("coefficients", coefficients, range(1, 33))
+    values = checks.numeric("coefficients", coefficients, _ANY_RANK)
     if values.dtype.kind in "biu" and scale == "adder":
         dtype = next((each for each in _INTEGERS if np.can_cast(values.dtype, each)), _INTEGERS[-1])
     else:
@@ -44,7 +48,7 @@ def inverse_haar(
 
 def haar(samples: ArrayLike, order: str = "natural", scale: str = "orthonormal") -> np.ndarray:
     """The coefficients that `inverse_haar` turns into these samples. Integers give float64."""
-    values = checks.numeric("samples", samples, range(1, 33))
+    values = checks.numeric("samples", samples, _ANY_RANK)
     return _transform(values, _float_type(values), _settings(values.shape[-1], order, scale, False))
 
 

@@ -1,0 +1,128 @@
+"""The error that unknown data puts in the taps: the term W H d, for weights W in the paper's (10).
+
+The paper takes the data's energy as known. Here it is measured on each side of the training, by a
+Monte Carlo method of our own. Random data on one side is sent through the estimated channel and W,
+and the variance that it gives each tap is scaled by
+
+    (residual of the real windows - that of noise alone) / residual of the random data,
+
+where each residual y - A h is taken over the samples on that side that data can reach.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..core.noise import white_noise
+from ..core.spectrum import phasor
+from .band import TrainingBand
+from .model import Model
+from .polyphase import split_phases
+
+TRIALS = 48  # draws of data that are sent through the estimator to see its error: 0.6 dB
+TAP_DEVIATIONS = 4  # above its error's mean power, for a tap to count as an echo
+
+
+class Leakage(NamedTuple):
+    """What the data beside the training does to the taps."""
+
+    variance: np.ndarray  # of each tap, over the channel's energy
+    repeating: float  # the share of it that is the same each time, since the data is
+
+
+class LeakageMeter:
+    """For an estimator with these weights: W, and W without the band's filter."""
+
+    def __init__(
+        self,
+        model: Model,
+        sps: int,
+        band: TrainingBand,
+        weights: np.ndarray,
+        unfiltered: np.ndarray,
+        random: np.random.Generator,
+    ) -> None:
+        self._model, self._sps, self._band = model, sps, band
+        self._unfiltered, self._random = unfiltered, random
+        self._edge_design = model.design[model.edges].astype(np.complex64)
+        # How far each sample at the ends can spoil the taps.
+        self._leverage = np.sum(np.abs(weights[:, model.edges]) ** 2, axis=0)
+
+    def measure(
+        self, windows: np.ndarray, noise: float, weights: np.ndarray, noise_gain: np.ndarray
+    ) -> Leakage:
+        """Windows are trainings by antennas by samples. `noise_gain` is each row's of W."""
+        model, sps = self._model, self._sps
+        rows = split_phases(windows.reshape(-1, model.window * sps), sps)
+        channels = rows @ self._unfiltered.T
+        residual = self._edge_residual(rows, channels)
+        variance, energy = np.zeros(model.taps), mean_energy(rows @ weights.T)
+        if model.taps == 1 or energy == 0:
+            return Leakage(np.repeat(variance, sps), 0)
+        noise_alone = white_noise((TRIALS, model.window), 1, self._random)
+        of_noise = self._errors(noise_alone, weights)[1] * noise
+        of_data = np.maximum(self._by_side(residual) - of_noise, 0)
+
+        floor, margin = noise * noise_gain, 1 + TAP_DEVIATIONS / np.sqrt(len(rows))
+        power = np.mean(np.abs(channels) ** 2, axis=0)
+        for _ in range(2):  # the taps' own errors must not pass for echoes that bring data in
+            echoes = channels * (power > margin * (floor + variance))
+            variance = np.zeros(model.taps)
+            for side in 0, 1:
+                leaked, left = self._errors(self._data_alone(echoes, side), weights)
+                variance += leaked * of_data[side] / (left[side] or np.inf)
+
+        repeating = _repeating(residual * np.sqrt(self._leverage), channels, len(windows))
+        share = np.clip(repeating / (of_data.sum() or np.inf), 0, 1) if len(windows) > 1 else 1
+        return Leakage(np.repeat(variance, sps) / (energy * sps), float(share))
+
+    def _data_alone(self, channels: np.ndarray, side: int) -> np.ndarray:
+        """H d: windows with nothing but random data before (side 0) or after the training."""
+        model, is_shaped = self._model, self._band.is_partial
+        edge, spectrum = model.taps - 1, data_spectrum(model, self._band, model.taps)
+        count = -(-TRIALS // len(channels)) * len(channels)
+        data = white_noise((count, len(spectrum) if is_shaped else edge), 1, self._random)
+        if is_shaped:
+            data = fft.ifft(data * np.sqrt(spectrum * len(spectrum)))[:, :edge]
+        size = fft.next_fast_len(2 * edge)
+        responses = np.tile(fft.fft(channels, size), (count // len(channels), 1))
+        received = fft.ifft(fft.fft(data, size) * responses)
+        windows = np.zeros((count, model.window), np.complex64)
+        first = 0 if side else edge
+        windows[:, np.split(model.edges, 2)[side]] = received[:, first : first + edge]
+        return windows
+
+    def _errors(self, windows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For windows with no training: each tap's mean power, and the residual on each side."""
+        unfiltered = windows @ self._unfiltered.T
+        taps = windows @ weights.T if self._band.is_partial else unfiltered
+        residual = self._edge_residual(windows, unfiltered)
+        return np.mean(np.abs(taps) ** 2, axis=0, dtype=float), self._by_side(residual)
+
+    def _edge_residual(self, windows: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        return windows[:, self._model.edges] - taps @ self._edge_design.T
+
+    def _by_side(self, residual: np.ndarray) -> np.ndarray:
+        power = np.mean(np.abs(residual) ** 2, axis=0, dtype=float) * self._leverage
+        return power.reshape(2, -1).sum(axis=1)
+
+
+def data_spectrum(model: Model, band: TrainingBand, lags: int) -> np.ndarray:
+    """That assumed of the data, white or the training's, at enough frequencies for these lags."""
+    size = fft.next_fast_len(model.symbols + lags)
+    if not band.is_partial:
+        return np.full(size, model.symbol_energy)
+    return np.abs(fft.fft(model.training, size)) ** 2 / model.symbols
+
+
+def mean_energy(rows: np.ndarray) -> float:
+    return float(np.sum(np.abs(rows) ** 2, dtype=float) / len(rows))
+
+
+def _repeating(residual: np.ndarray, channels: np.ndarray, count: int) -> float:
+    """The mean energy of what one training's rows of residual have in common with the next's."""
+    residuals, taps = residual.reshape(count, -1), channels.reshape(count, -1)
+    cycles = np.angle(np.sum(taps[1:] * taps[:-1].conj(), axis=1)) / (2 * np.pi)
+    products = np.sum(residuals[1:] * residuals[:-1].conj(), axis=1) * phasor(-cycles)
+    return float(products.real.sum() / max(count - 1, 1) * count / len(residual))
