@@ -1,4 +1,4 @@
-// stream_block's side that faces the scheduler. source_tags.cc and backpressure.cc hold the rest.
+// stream_block's side that faces the scheduler. The other *_block.cc files here hold the rest.
 #include <gnuradio/chanest/stream_block.h>
 
 #include <gnuradio/block_detail.h>
