@@ -57,6 +57,17 @@ def test_every_path_its_doppler_and_the_spread(seed):
     assert report.delay_spread_us == pytest.approx(spread, rel=0.03)
 
 
+@pytest.mark.parametrize(("pulse", "deepest_db"), [("rc:0.35", 30), ("", 22)])
+def test_a_path_first_seen_by_its_leakage_into_other_doppler_bins_is_listed(rng, pulse, deepest_db):
+    for _ in range(12):
+        delays = np.cumsum(rng.uniform(6, 14, 12))
+        losses, dopplers = rng.uniform(0, deepest_db, 12), rng.uniform(-400, 400, 12)
+        cycles = np.outer(np.arange(100) * PERIOD_S, dopplers)
+        gains = 10 ** (-losses / 20) * np.exp(2j * np.pi * cycles)
+        report = chanest.analyze_channel(estimates_of(rng, gains, delays, pulse=pulse, taps=400))
+        assert columns(report, "delay_us")[0] == pytest.approx(delays, abs=0.05)
+
+
 @pytest.mark.parametrize(("pulse", "expected"), [("rc:0.35", [0, 0.5]), ("", [0.2])])
 def test_half_a_cell_is_resolved_only_if_the_pulse_is_known(rng, pulse, expected):
     report = chanest.analyze_channel(

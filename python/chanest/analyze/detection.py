@@ -14,6 +14,7 @@ Its highest peak becomes a path only if it stands above all that could be taken 
 The masks and the margins are our own, and empirical; bench/sounding_sweep.py would show a change.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,7 @@ class PathDetector:
             fit = model.fit(every, delays)
             statistic = self._statistic(fit.residual)
             self._measure_floor(statistic)
+            self._reopen(statistic)
             if not len(new := self._new_bins(statistic)):
                 return fit
             self._bins = np.union1d(self._bins, new)
@@ -131,6 +133,12 @@ class PathDetector:
         if len(statistic) >= FEWEST_FLOOR_BINS:
             by_delay = np.median(some, axis=0) / median
             self.floor = np.clip(by_delay, self.floor, MOST_FLOOR_RISE * self.floor)
+
+    def _reopen(self, statistic: np.ndarray) -> None:
+        """A delay that was rejected without its own Doppler bin was judged by its leakage alone."""
+        points = np.abs(self._model.grid[:, None] - self._rejected).argmin(axis=0)
+        was_in_fit = np.isin(statistic[:, points].argmax(axis=0), self._bins)
+        self._rejected = list(compress(self._rejected, was_in_fit))
 
     def _new_bins(self, statistic: np.ndarray) -> np.ndarray:
         """The Doppler bins outside the fit that have the highest peaks over the threshold."""
