@@ -4,7 +4,7 @@ set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 cd "$root"
 PATH=$tools/bin:$PATH
-mapfile -t cpp < <(find include lib python bench -name '*.h' -o -name '*.cc')
+mapfile -t cpp < <(find include lib python bench tests -name '*.h' -o -name '*.cc')
 
 if [[ ${1:-} == --fix ]]; then
     clang-format -i "${cpp[@]}"

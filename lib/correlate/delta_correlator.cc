@@ -31,8 +31,8 @@ delta_correlator::delta_correlator(const std::vector<gr_complex>& training, int 
         d_imag.emplace(imag, sps);
 }
 
-const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const int8_t* signs_q,
-                                                    size_t lags)
+const delta_correlator::aligned_sums&
+delta_correlator::sum_aligned(const int8_t* signs_i, const int8_t* signs_q, size_t lags)
 {
     if (d_sums.real.size() < lags)
         for (auto* values :
@@ -58,6 +58,16 @@ const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const
     return d_sums;
 }
 
+const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const int8_t* signs_q,
+                                                    size_t lags)
+{
+    const aligned_sums& found = sum_aligned(signs_i, signs_q, lags);
+    d_copied.real.assign(found.real.begin(), found.real.begin() + lags);
+    d_copied.imag.assign(found.imag.begin(), found.imag.begin() + lags);
+    d_copied.terms.assign(found.terms.begin(), found.terms.begin() + lags);
+    return d_copied;
+}
+
 void delta_correlator::correlate(const float* samples, size_t count, float delta, float* out)
 {
     require(delta >= 0, "delta must be 0 or more, not ", delta);
@@ -69,7 +79,7 @@ void delta_correlator::correlate(const float* samples, size_t count, float delta
         const size_t lags = std::min(batch, count - span() + 1 - done);
         slice(samples + done * (1 + d_complex_samples), lags + span() - 1, delta, d_signs_i.data(),
               signs_q);
-        sum(d_signs_i.data(), signs_q, lags);
+        sum_aligned(d_signs_i.data(), signs_q, lags);
         scale_sums(d_sums.real.data(), complex_output() ? d_sums.imag.data() : nullptr, lags,
                    symbols(), out + done * (1 + complex_output()));
     }

@@ -76,7 +76,7 @@ void sign_predetector::restart()
 void sign_predetector::detect(const int8_t* signs_i, const int8_t* signs_q, int64_t position,
                               size_t lags, std::vector<uint32_t>& kept)
 {
-    const auto& sums = d_correlator->sum(signs_i, signs_q, lags);
+    const auto& sums = d_correlator->sum_aligned(signs_i, signs_q, lags);
     const int32_t *real = sums.real.data(), *imag = sums.imag.data(), *terms = sums.terms.data();
     for (size_t first = 0, stop; first < lags; first = stop) {
         stop = std::min<size_t>(first + block_lags - (position + first) % block_lags, lags);

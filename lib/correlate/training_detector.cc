@@ -93,7 +93,7 @@ training_detector::training_detector(const detector_settings& settings, int64_t 
       d_training(normalised(without_rounding_residue(settings.training))),
       d_scale(std::sqrt(energy(settings.training.data(), d_training.size()) / d_training.size())),
       d_holdoff(holdoff_samples(settings, span())),
-      d_verifier(std::make_unique<cfar_verifier>(d_training, settings.sps))
+      d_verifier(new cfar_verifier(d_training, settings.sps))
 {
     make_bank();
     set_delta(settings.delta);
@@ -102,6 +102,12 @@ training_detector::training_detector(const detector_settings& settings, int64_t 
     restart(first_sample);
 }
 
+training_detector::verifier_ptr::verifier_ptr(const verifier_ptr& other)
+    : unique_ptr(std::make_unique<cfar_verifier>(*other))
+{
+}
+
+training_detector::training_detector(const training_detector&) = default;
 training_detector::training_detector(training_detector&&) = default;
 training_detector& training_detector::operator=(training_detector&&) = default;
 training_detector::~training_detector() = default;
@@ -266,7 +272,7 @@ void training_detector::search(int64_t lags)
         return;
     if (observer) {
         const auto& sums =
-            d_tap_correlator.sum(d_signs_i.at(d_searched), d_signs_q.at(d_searched), lags);
+            d_tap_correlator.sum_aligned(d_signs_i.at(d_searched), d_signs_q.at(d_searched), lags);
         observer(d_searched, sums.real.data(), sums.imag.data(), lags);
     }
     predetect(lags);
@@ -400,7 +406,7 @@ cir training_detector::delta_estimate(int64_t lag, double variance_inflation)
     d_tap_signs.resize(2 * count);
     int8_t *signs_i = d_tap_signs.data(), *signs_q = signs_i + count;
     slice(floats(d_samples.at(lag - before - 1)), count, d_settings.delta * unit, signs_i, signs_q);
-    const auto& sums = d_tap_correlator.sum(signs_i, signs_q, taps + 2);
+    const auto& sums = d_tap_correlator.sum_aligned(signs_i, signs_q, taps + 2);
     const float symbols = d_tap_correlator.symbols();
     const auto tap = [&](int i) {
         return gr_complex(sums.real[i + 1], sums.imag[i + 1]) / symbols;

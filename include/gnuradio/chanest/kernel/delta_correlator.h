@@ -25,10 +25,16 @@ public:
 
     //! N times eq. (4), in real and imaginary parts, and the count of its non-zero terms.
     struct sums {
+        std::vector<int32_t> real, imag, terms;
+    };
+    struct aligned_sums {
         volk::vector<int32_t> real, imag, terms;
     };
 
     //! The sums from signs already taken, valid until the next call. Real samples have no Q.
+    const aligned_sums& sum_aligned(const int8_t* signs_i, const int8_t* signs_q, size_t lags);
+
+    //! The same, copied into standard vectors.
     const sums& sum(const int8_t* signs_i, const int8_t* signs_q, size_t lags);
 
 private:
@@ -36,7 +42,8 @@ private:
     bool d_complex_samples;
     std::vector<gr_complex> d_signs;
     std::optional<sign_correlator> d_real, d_imag; //!< of the training's two parts
-    sums d_sums, d_part;
+    aligned_sums d_sums, d_part;
+    sums d_copied;
     std::vector<int8_t> d_signs_i, d_signs_q;
 };
 

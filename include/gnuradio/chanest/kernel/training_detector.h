@@ -55,6 +55,7 @@ class CHANEST_API training_detector
 public:
     //! \param first_sample the count at which the stream starts
     explicit training_detector(const detector_settings& settings, int64_t first_sample = 0);
+    training_detector(const training_detector&);
     training_detector(training_detector&&);
     training_detector& operator=(training_detector&&);
     ~training_detector();
@@ -88,6 +89,13 @@ public:
 
 private:
     struct frequency_bin;
+    //! A copy gets a verifier of its own.
+    struct verifier_ptr : std::unique_ptr<cfar_verifier> {
+        using unique_ptr::unique_ptr;
+        verifier_ptr(const verifier_ptr& other);
+        verifier_ptr(verifier_ptr&&) = default;
+        verifier_ptr& operator=(verifier_ptr&&) = default;
+    };
     struct peak {
         int64_t lag;
         double power, carrier;
@@ -117,7 +125,7 @@ private:
     double d_scale;
     int64_t d_holdoff; //!< in samples: peaks this close belong to one training sequence
     std::vector<frequency_bin> d_bank;
-    std::unique_ptr<cfar_verifier> d_verifier;
+    verifier_ptr d_verifier;
     history<gr_complex> d_samples;
     history<int8_t> d_signs_i, d_signs_q;
     int64_t d_start = 0, d_end = 0, d_searched = 0; //!< the run's bounds, and the next lag
