@@ -11,8 +11,11 @@
 namespace py = pybind11;
 using namespace pybind11::literals;
 
+//! A layout that C++ can index. NumPy copies what is misaligned, such as a packed record's field.
+constexpr int c_layout = py::array::c_style | int(py::detail::npy_api::NPY_ARRAY_ALIGNED_);
+
 template <typename T>
-using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using array = py::array_t<T, c_layout | py::array::forcecast>;
 
 template <typename T>
 std::vector<T> to_vector(const array<T>& values)

@@ -12,7 +12,7 @@ namespace
 template <typename T>
 void bind_transform(py::module_& m)
 {
-    using rows = py::array_t<T, py::array::c_style>;
+    using rows = py::array_t<T, c_layout>;
     m.def(
         "haar_transform",
         [](const rows& in, const haar_settings& settings) {
