@@ -84,6 +84,20 @@ def summary(*arguments, **options):
     return json.loads(command(*arguments, "--json", **options).stdout)
 
 
+def cpp_program(source, folder):
+    """The lines that a C++ program prints, once it is built against the library."""
+    flags = subprocess.check_output(
+        ["pkg-config", "--cflags", "--libs", "gnuradio-runtime", "volk", "spdlog"], text=True
+    )
+    library, program = BUILD / "lib", folder / "program"
+    subprocess.run(
+        ["g++", "-std=c++17", ROOT / source, "-o", program, f"-I{ROOT}/include", f"-L{library}",
+         f"-Wl,-rpath,{library}", "-lgnuradio-chanest", *flags.split()],
+        check=True,
+    )  # fmt: skip
+    return subprocess.check_output(program, text=True).splitlines()
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -39,17 +39,7 @@ def test_installs_to_any_prefix(tmp_path):
 
 @pytest.mark.external
 def test_a_program_written_against_the_first_releases_headers(tmp_path):
-    flags = subprocess.check_output(
-        ["pkg-config", "--cflags", "--libs", "gnuradio-runtime", "volk", "spdlog"], text=True
-    )
-    library, program = flow.BUILD / "lib", tmp_path / "program"
-    subprocess.run(
-        ["g++", "-std=c++17", flow.ROOT / "tests/released_headers.cc", "-o", program,
-         f"-I{flow.ROOT}/include", f"-L{library}", f"-Wl,-rpath,{library}", "-lgnuradio-chanest",
-         *flags.split()],
-        check=True,
-    )  # fmt: skip
-    assert subprocess.check_output(program, text=True).splitlines() == [
+    assert flow.cpp_program("tests/released_headers.cc", tmp_path) == [
         "sum 127 of 127",
         "the original finds 200",
         "its copy finds 200",

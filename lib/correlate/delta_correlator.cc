@@ -12,6 +12,7 @@
 #include "correlate/slicer.h"
 
 #include <algorithm>
+#include <limits>
 
 namespace gr::chanest::kernel
 {
@@ -31,37 +32,46 @@ delta_correlator::delta_correlator(const std::vector<gr_complex>& training, int 
         d_imag.emplace(imag, sps);
 }
 
-const delta_correlator::aligned_sums&
+template <typename Sum>
+const delta_correlator::aligned_sums<Sum>&
 delta_correlator::sum_aligned(const int8_t* signs_i, const int8_t* signs_q, size_t lags)
 {
-    if (d_sums.real.size() < lags)
-        for (auto* values :
-             {&d_sums.real, &d_sums.imag, &d_sums.terms, &d_part.real, &d_part.terms})
+    require(max_terms() <= std::numeric_limits<Sum>::max(), "a sum of ", max_terms(),
+            " terms does not fit ", 8 * sizeof(Sum), " bits");
+    auto &total = std::get<aligned_sums<Sum>>(d_sums),
+         &partial = std::get<aligned_sums<Sum>>(d_part);
+    if (total.real.size() < lags)
+        for (auto* values : {&total.real, &total.imag, &total.terms, &partial.real, &partial.terms})
             values->resize(lags);
-    int32_t *real = d_sums.real.data(), *imag = d_sums.imag.data(), *terms = d_sums.terms.data();
-    const auto part = [&](sign_correlator& training, const int8_t* signs, int32_t* out) {
-        training.correlate(signs, lags, out, d_part.terms.data());
-        accumulate(d_part.terms.data(), 1, lags, terms);
+    Sum *real = total.real.data(), *imag = total.imag.data(), *terms = total.terms.data();
+    const auto part = [&](sign_correlator& training, const int8_t* signs, Sum* out) {
+        training.correlate_as(signs, lags, out, partial.terms.data());
+        accumulate(partial.terms.data(), 1, lags, terms);
         return out;
     };
 
     // conj(u) r = (u_i r_i + u_q r_q) + j (u_i r_q - u_q r_i)
-    d_real->correlate(signs_i, lags, real, terms);
+    d_real->correlate_as(signs_i, lags, real, terms);
     if (d_complex_samples)
         part(*d_real, signs_q, imag);
     else if (d_imag)
         std::fill_n(imag, lags, 0);
     if (d_imag)
-        accumulate(part(*d_imag, signs_i, d_part.real.data()), -1, lags, imag);
+        accumulate(part(*d_imag, signs_i, partial.real.data()), -1, lags, imag);
     if (d_imag && d_complex_samples)
-        accumulate(part(*d_imag, signs_q, d_part.real.data()), 1, lags, real);
-    return d_sums;
+        accumulate(part(*d_imag, signs_q, partial.real.data()), 1, lags, real);
+    return total;
 }
+
+template const delta_correlator::aligned_sums<int16_t>&
+delta_correlator::sum_aligned<int16_t>(const int8_t*, const int8_t*, size_t);
+template const delta_correlator::aligned_sums<int32_t>&
+delta_correlator::sum_aligned<int32_t>(const int8_t*, const int8_t*, size_t);
 
 const delta_correlator::sums& delta_correlator::sum(const int8_t* signs_i, const int8_t* signs_q,
                                                     size_t lags)
 {
-    const aligned_sums& found = sum_aligned(signs_i, signs_q, lags);
+    const auto& found = sum_aligned(signs_i, signs_q, lags);
     d_copied.real.assign(found.real.begin(), found.real.begin() + lags);
     d_copied.imag.assign(found.imag.begin(), found.imag.begin() + lags);
     d_copied.terms.assign(found.terms.begin(), found.terms.begin() + lags);
@@ -79,8 +89,8 @@ void delta_correlator::correlate(const float* samples, size_t count, float delta
         const size_t lags = std::min(batch, count - span() + 1 - done);
         slice(samples + done * (1 + d_complex_samples), lags + span() - 1, delta, d_signs_i.data(),
               signs_q);
-        sum_aligned(d_signs_i.data(), signs_q, lags);
-        scale_sums(d_sums.real.data(), complex_output() ? d_sums.imag.data() : nullptr, lags,
+        const auto& found = sum_aligned(d_signs_i.data(), signs_q, lags);
+        scale_sums(found.real.data(), complex_output() ? found.imag.data() : nullptr, lags,
                    symbols(), out + done * (1 + complex_output()));
     }
 }

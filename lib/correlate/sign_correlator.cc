@@ -12,6 +12,7 @@
 #include <gnuradio/chanest/kernel/sign_correlator.h>
 
 #include "core/numbers.h"
+#include "correlate/packed_tile.h"
 #include "correlate/slicer.h"
 
 #include <algorithm>
@@ -206,20 +207,6 @@ void count_bits(const uint8_t* planes, const plane_lists& lists, size_t row, uin
     count(planes, lists, row, counts, counts + 8 * row);
 }
 
-void take_unused(const uint8_t* HWY_RESTRICT counts, size_t row, size_t lags,
-                 int32_t* HWY_RESTRICT terms)
-{
-    for (size_t i = 0; i < lags; i++)
-        terms[i] -= uint16_t(counts[i + 8 * row] << 8 | counts[i]);
-}
-
-void form_sums(const uint8_t* HWY_RESTRICT counts, size_t row, size_t lags,
-               const int32_t* HWY_RESTRICT terms, int32_t* HWY_RESTRICT sums)
-{
-    for (size_t i = 0; i < lags; i++)
-        sums[i] = 2 * uint16_t(counts[i + 8 * row] << 8 | counts[i]) - terms[i];
-}
-
 //! values[i] += values[i + step]
 HWY_INLINE void add_later(int8_t* values, size_t step, size_t count)
 {
@@ -231,11 +218,12 @@ HWY_INLINE void add_later(int8_t* values, size_t step, size_t count)
 }
 
 //! terms[i] = how many of signs[i + k sps], k < symbols, are not zero
+template <typename Sum>
 void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, size_t lags,
-                  uint8_t* HWY_RESTRICT scratch, int32_t* HWY_RESTRICT terms)
+                  uint8_t* HWY_RESTRICT scratch, Sum* HWY_RESTRICT terms)
 {
     // A running sum: a lag follows from the one as many symbols back as there are lanes.
-    const hn::CappedTag<int32_t, 16> d;
+    const hn::CappedTag<Sum, 16> d;
     const size_t width = symbols * sps, stride = hn::Lanes(d) * sps;
     auto* HWY_RESTRICT changes = reinterpret_cast<int8_t*>(scratch);
     for (size_t i = 0; i + sps < lags; i++)
@@ -271,6 +259,34 @@ void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, 
         terms[i + stride] = terms[i] + changes[i];
 }
 
+//! Eq. (4) for one tile, whose planes are packed.
+template <typename Sum>
+HWY_INLINE void sum_tile(const packed_tile& tile, Sum* HWY_RESTRICT sums, Sum* HWY_RESTRICT terms)
+{
+    const size_t lags = tile.lags;
+    const uint8_t *low = tile.counts, *high = tile.counts + 8 * tile.row;
+    count_window(tile.signs, tile.symbols, tile.sps, lags, tile.scratch, terms);
+    if (!tile.unused.ones.empty()) {
+        count_bits(tile.planes, tile.unused, tile.row, tile.counts);
+        for (size_t i = 0; i < lags; i++)
+            terms[i] -= uint16_t(high[i] << 8 | low[i]);
+    }
+    count_bits(tile.planes, tile.agreeing, tile.row, tile.counts);
+    for (size_t i = 0; i < lags; i++)
+        sums[i] = 2 * uint16_t(high[i] << 8 | low[i]) - terms[i];
+}
+
+// Highway dispatches no templates.
+void sum_tile_16(const packed_tile& tile, int16_t* sums, int16_t* terms)
+{
+    sum_tile(tile, sums, terms);
+}
+
+void sum_tile_32(const packed_tile& tile, int32_t* sums, int32_t* terms)
+{
+    sum_tile(tile, sums, terms);
+}
+
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -280,10 +296,8 @@ namespace gr::chanest::kernel
 
 HWY_EXPORT(pack_planes);
 HWY_EXPORT(count_triples);
-HWY_EXPORT(count_bits);
-HWY_EXPORT(take_unused);
-HWY_EXPORT(count_window);
-HWY_EXPORT(form_sums);
+HWY_EXPORT(sum_tile_16);
+HWY_EXPORT(sum_tile_32);
 
 namespace
 {
@@ -328,6 +342,12 @@ sign_correlator::sign_correlator(const std::vector<int8_t>& training, int sps)
 
 void sign_correlator::correlate(const int8_t* signs, size_t lags, int32_t* sums, int32_t* terms)
 {
+    correlate_as(signs, lags, sums, terms);
+}
+
+template <typename Sum>
+void sign_correlator::correlate_as(const int8_t* signs, size_t lags, Sum* sums, Sum* terms)
+{
     uint8_t *planes = aligned_start(d_planes), *counts = aligned_start(d_counts);
     for (size_t done = 0; done < lags; done += 8 * longest_row) {
         const size_t count = std::min(8 * longest_row, lags - done);
@@ -342,16 +362,17 @@ void sign_correlator::correlate(const int8_t* signs, size_t lags, int32_t* sums,
         if (!d_agreeing.twos.empty())
             HWY_DYNAMIC_DISPATCH(count_triples)(planes, d_plane_bytes, d_sps, length - 2 * d_sps,
                                                 planes + 3 * d_plane_bytes);
-        HWY_DYNAMIC_DISPATCH(count_window)(tile, d_symbols, d_sps, count, aligned_start(d_scratch),
-                                           terms + done);
-        if (!d_unused.ones.empty()) {
-            HWY_DYNAMIC_DISPATCH(count_bits)(planes, d_unused, row, counts);
-            HWY_DYNAMIC_DISPATCH(take_unused)(counts, row, count, terms + done);
-        }
-        HWY_DYNAMIC_DISPATCH(count_bits)(planes, d_agreeing, row, counts);
-        HWY_DYNAMIC_DISPATCH(form_sums)(counts, row, count, terms + done, sums + done);
+        const packed_tile packed{tile,  planes,     count,    row,    d_symbols,
+                                 d_sps, d_agreeing, d_unused, counts, aligned_start(d_scratch)};
+        if constexpr (std::is_same_v<Sum, int16_t>)
+            HWY_DYNAMIC_DISPATCH(sum_tile_16)(packed, sums + done, terms + done);
+        else
+            HWY_DYNAMIC_DISPATCH(sum_tile_32)(packed, sums + done, terms + done);
     }
 }
+
+template void sign_correlator::correlate_as(const int8_t*, size_t, int16_t*, int16_t*);
+template void sign_correlator::correlate_as(const int8_t*, size_t, int32_t*, int32_t*);
 
 } // namespace gr::chanest::kernel
 #endif

@@ -76,8 +76,17 @@ void sign_predetector::restart()
 void sign_predetector::detect(const int8_t* signs_i, const int8_t* signs_q, int64_t position,
                               size_t lags, std::vector<uint32_t>& kept)
 {
-    const auto& sums = d_correlator->sum_aligned(signs_i, signs_q, lags);
-    const int32_t *real = sums.real.data(), *imag = sums.imag.data(), *terms = sums.terms.data();
+    if (d_correlator->max_terms() <= INT16_MAX)
+        test(d_correlator->sum_aligned<int16_t>(signs_i, signs_q, lags), position, lags, kept);
+    else
+        test(d_correlator->sum_aligned<int32_t>(signs_i, signs_q, lags), position, lags, kept);
+}
+
+template <typename Sum>
+void sign_predetector::test(const delta_correlator::aligned_sums<Sum>& sums, int64_t position,
+                            size_t lags, std::vector<uint32_t>& kept)
+{
+    const Sum *real = sums.real.data(), *imag = sums.imag.data(), *terms = sums.terms.data();
     for (size_t first = 0, stop; first < lags; first = stop) {
         stop = std::min<size_t>(first + block_lags - (position + first) % block_lags, lags);
         // The lesser of two means leaves out a true peak. It is above 1 on coloured noise.

@@ -38,6 +38,9 @@ public:
 
 private:
     void set_thresholds(const std::vector<gr_complex>& training, double score);
+    template <typename Sum>
+    void test(const delta_correlator::aligned_sums<Sum>& sums, int64_t position, size_t lags,
+              std::vector<uint32_t>& kept);
 
     std::optional<delta_correlator> d_correlator;
     float d_threshold = 0, d_max_threshold = 0; //!< T, and the most that it is scaled up to

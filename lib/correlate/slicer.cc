@@ -71,8 +71,8 @@ void slice(const float* values, size_t samples, float delta, int8_t* HWY_RESTRIC
     }
 }
 
-void accumulate(const int32_t* HWY_RESTRICT part, int sign, size_t count,
-                int32_t* HWY_RESTRICT total)
+template <typename Sum>
+void accumulate(const Sum* HWY_RESTRICT part, int sign, size_t count, Sum* HWY_RESTRICT total)
 {
     for (size_t i = 0; i < count; i++)
         total[i] += sign > 0 ? part[i] : -part[i];
@@ -107,6 +107,31 @@ HWY_INLINE float copy_cell(const float* values, float* copy)
     return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
 }
 
+//! slice_values() for a whole cell, with fewer shuffles than compilers find.
+HWY_INLINE void slice_cell(const float* values, float delta, int8_t* signs)
+{
+#if HWY_TARGET == HWY_SCALAR
+    slice_values(values, 2 * slicer_cell, delta, signs);
+#else
+    const hn::CappedTag<float, 16> d;
+    const hn::Repartition<int16_t, decltype(d)> halves;
+    const hn::Repartition<int8_t, decltype(d)> bytes;
+    const hn::RebindToSigned<decltype(d)> whole;
+    const size_t lanes = hn::Lanes(d);
+    const auto sliced = [&](size_t i) { // a true comparison is -1
+        const auto x = hn::LoadU(d, values + i);
+        const auto flag = [&](auto mask) { return hn::BitCast(whole, hn::VecFromMask(d, mask)); };
+        return hn::BitCast(halves, hn::Sub(flag(hn::Lt(x, hn::Set(d, -delta))),
+                                           flag(hn::Gt(x, hn::Set(d, delta)))));
+    };
+    const auto narrowed = [&](size_t i) {
+        return hn::BitCast(bytes, hn::ConcatEven(halves, sliced(i + lanes), sliced(i)));
+    };
+    for (size_t i = 0; i < 2 * slicer_cell; i += 4 * lanes)
+        hn::StoreU(hn::ConcatEven(bytes, narrowed(i + 2 * lanes), narrowed(i)), bytes, signs + i);
+#endif
+}
+
 void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
                  int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
 {
@@ -131,7 +156,7 @@ void slice_cells(const float* values, size_t samples, float delta, bool relative
         };
         size_t i = 0;
         for (; i + width <= count; i += width)
-            slice_values(to + i, width, dead_zone(i), both + i);
+            slice_cell(to + i, dead_zone(i), both + i);
         if (i < count)
             slice_values(to + i, count - i, dead_zone(i), both + i);
         for (size_t n = 0; n < count / 2; n++) {
@@ -141,22 +166,28 @@ void slice_cells(const float* values, size_t samples, float delta, bool relative
     }
 }
 
-void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
-                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
+template <typename Sum>
+void find_scores_above(const Sum* sums_i, const Sum* sums_q, const Sum* terms, size_t first,
+                       size_t stop, float threshold, std::vector<uint32_t>& found)
 {
     const hn::ScalableTag<float> d;
     const hn::RebindToSigned<decltype(d)> whole;
-    const auto test_exactly = [&](size_t i, size_t end) {
-        for (; i < end; i++)
+    const auto test_exactly = [&](size_t i, size_t last) {
+        for (; i < last; i++)
             if (double(sums_i[i]) * sums_i[i] + double(sums_q[i]) * sums_q[i] >
                 double(threshold) * terms[i])
                 found.push_back(i);
     };
     const auto lenient = hn::Set(d, rounding_margin * threshold);
+    const size_t end = stop - (stop - first) % hn::Lanes(d);
 #pragma GCC unroll 2
-    for (; first + hn::Lanes(d) <= stop; first += hn::Lanes(d)) {
-        const auto at = [&](const int32_t* row) {
-            return hn::ConvertTo(d, hn::LoadU(whole, row + first));
+    for (; first < end; first += hn::Lanes(d)) {
+        const auto at = [&](const Sum* row) {
+            const auto values = hn::LoadU(hn::Rebind<Sum, decltype(d)>(), row + first);
+            if constexpr (std::is_same_v<Sum, int32_t>)
+                return hn::ConvertTo(d, values);
+            else
+                return hn::ConvertTo(d, hn::PromoteTo(whole, values));
         };
         const auto power = hn::MulAdd(at(sums_i), at(sums_i), hn::Mul(at(sums_q), at(sums_q)));
         if (HWY_UNLIKELY(!hn::AllFalse(d, hn::Gt(power, hn::Mul(lenient, at(terms))))))
@@ -164,6 +195,12 @@ void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32
     }
     test_exactly(first, stop);
 }
+
+// Highway dispatches by a plain name.
+constexpr auto& accumulate_16 = accumulate<int16_t>;
+constexpr auto& accumulate_32 = accumulate<int32_t>;
+constexpr auto& find_scores_above_16 = find_scores_above<int16_t>;
+constexpr auto& find_scores_above_32 = find_scores_above<int32_t>;
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -174,10 +211,12 @@ namespace gr::chanest::kernel
 
 HWY_EXPORT(mean_magnitude);
 HWY_EXPORT(slice);
-HWY_EXPORT(accumulate);
+HWY_EXPORT(accumulate_16);
+HWY_EXPORT(accumulate_32);
 HWY_EXPORT(scale_sums);
 HWY_EXPORT(slice_cells);
-HWY_EXPORT(find_scores_above);
+HWY_EXPORT(find_scores_above_16);
+HWY_EXPORT(find_scores_above_32);
 
 float mean_magnitude(const float* values, size_t count)
 {
@@ -189,9 +228,14 @@ void slice(const float* values, size_t samples, float delta, int8_t* signs_i, in
     HWY_DYNAMIC_DISPATCH(slice)(values, samples, delta, signs_i, signs_q);
 }
 
+void accumulate(const int16_t* part, int sign, size_t count, int16_t* total)
+{
+    HWY_DYNAMIC_DISPATCH(accumulate_16)(part, sign, count, total);
+}
+
 void accumulate(const int32_t* part, int sign, size_t count, int32_t* total)
 {
-    HWY_DYNAMIC_DISPATCH(accumulate)(part, sign, count, total);
+    HWY_DYNAMIC_DISPATCH(accumulate_32)(part, sign, count, total);
 }
 
 void scale_sums(const int32_t* sums_i, const int32_t* sums_q, size_t count, float divisor,
@@ -206,10 +250,18 @@ void slice_cells(const float* values, size_t samples, float delta, bool relative
     HWY_DYNAMIC_DISPATCH(slice_cells)(values, samples, delta, relative, copy, signs_i, signs_q);
 }
 
+void find_scores_above(const int16_t* sums_i, const int16_t* sums_q, const int16_t* terms,
+                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
+{
+    HWY_DYNAMIC_DISPATCH(find_scores_above_16)(sums_i, sums_q, terms, first, stop, threshold,
+                                               found);
+}
+
 void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
                        size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
 {
-    HWY_DYNAMIC_DISPATCH(find_scores_above)(sums_i, sums_q, terms, first, stop, threshold, found);
+    HWY_DYNAMIC_DISPATCH(find_scores_above_32)(sums_i, sums_q, terms, first, stop, threshold,
+                                               found);
 }
 
 } // namespace gr::chanest::kernel

@@ -28,6 +28,7 @@ void slice_cells(const float* values, size_t samples, float delta, bool relative
                  int8_t* signs_i, int8_t* signs_q);
 
 //! total[i] += sign * part[i]
+void accumulate(const int16_t* part, int sign, size_t count, int16_t* total);
 void accumulate(const int32_t* part, int sign, size_t count, int32_t* total);
 
 //! out[i] = sums[i] / divisor, interleaved with \p sums_q if that is given
@@ -35,6 +36,8 @@ void scale_sums(const int32_t* sums_i, const int32_t* sums_q, size_t count, floa
                 float* out);
 
 //! Append each i from \p first up to \p stop at which |sum|² exceeds \p threshold times terms[i].
+void find_scores_above(const int16_t* sums_i, const int16_t* sums_q, const int16_t* terms,
+                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found);
 void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
                        size_t first, size_t stop, float threshold, std::vector<uint32_t>& found);
 

@@ -27,6 +27,13 @@ def test_sink_gives_equation_4_for_every_buffer_size(every_target, rng, buffer):
         )
 
 
+@pytest.mark.parametrize("symbols", [43_690, 65_535])  # the most whose sums fit 16 bits, and more
+def test_the_longest_trainings_are_found(every_target, rng, symbols):
+    training = chanest.m_sequence(65_535)[:symbols]
+    received = np.r_[noise(rng, 300), training * np.exp(0.25j * np.pi), noise(rng, 300)]
+    assert [each.sample for each in chanest.find_training(received, training)] == [300]
+
+
 def _alarm_ratio(samples, training=PN511, asked=1e-4, **options):
     found = chanest.find_training(
         samples, training, false_alarm=asked, precursors=0, postcursors=0, **options

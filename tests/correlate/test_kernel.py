@@ -1,5 +1,6 @@
 """The δ-signed correlator against eq. (4), on every instruction set."""
 
+import flow
 import numpy as np
 import pytest
 import twins
@@ -35,6 +36,14 @@ def test_longest_training_counts_every_symbol(every_target):
     out = chanest.delta_correlate(received[:65600], training, 0.5)
     np.testing.assert_array_equal(out, twins.delta_sums(received[:65600], training, 0.5) / 65535)
     assert (out[0], chanest.delta_correlate(-training, training, 0)[0]) == (1, -1)
+
+
+@pytest.mark.external
+def test_sums_in_16_bits_equal_those_in_32_or_are_refused(tmp_path):
+    assert flow.cpp_program("tests/correlate/narrow_sums.cc", tmp_path) == [
+        *(f"{target} 0" for target in chanest.vector_targets()),
+        "a sum of 32768 terms does not fit 16 bits",
+    ]
 
 
 def test_dead_zone_includes_its_edges_in_double_precision():

@@ -5,6 +5,7 @@
 #include <volk/volk_alloc.hh>
 
 #include <optional>
+#include <tuple>
 
 namespace gr::chanest::kernel
 {
@@ -27,12 +28,20 @@ public:
     struct sums {
         std::vector<int32_t> real, imag, terms;
     };
+    template <typename Sum>
     struct aligned_sums {
-        volk::vector<int32_t> real, imag, terms;
+        volk::vector<Sum> real, imag, terms;
     };
 
-    //! The sums from signs already taken, valid until the next call. Real samples have no Q.
-    const aligned_sums& sum_aligned(const int8_t* signs_i, const int8_t* signs_q, size_t lags);
+    //! The most terms that one sum can have.
+    size_t max_terms() const { return symbols() * (1 + d_complex_samples) * (1 + bool(d_imag)); }
+
+    /*!
+     * \brief The sums from signs already taken, valid until the next call. Real samples have no Q.
+     * \tparam Sum int32_t, or int16_t, which is quicker and must hold max_terms()
+     */
+    template <typename Sum = int32_t>
+    const aligned_sums<Sum>& sum_aligned(const int8_t* signs_i, const int8_t* signs_q, size_t lags);
 
     //! The same, copied into standard vectors.
     const sums& sum(const int8_t* signs_i, const int8_t* signs_q, size_t lags);
@@ -42,7 +51,7 @@ private:
     bool d_complex_samples;
     std::vector<gr_complex> d_signs;
     std::optional<sign_correlator> d_real, d_imag; //!< of the training's two parts
-    aligned_sums d_sums, d_part;
+    std::tuple<aligned_sums<int16_t>, aligned_sums<int32_t>> d_sums, d_part;
     sums d_copied;
     std::vector<int8_t> d_signs_i, d_signs_q;
 };

@@ -27,6 +27,10 @@ public:
     //! Reads lags + span() - 1 signs, and writes \p lags values to \p sums and to \p terms.
     void correlate(const int8_t* signs, size_t lags, int32_t* sums, int32_t* terms);
 
+    //! The same in int32_t, or in int16_t, which is quicker if the count of symbols fits.
+    template <typename Sum>
+    void correlate_as(const int8_t* signs, size_t lags, Sum* sums, Sum* terms);
+
     //! Where symbols read the bit planes, by the weight that a set bit has there.
     struct plane_lists {
         std::vector<uint32_t> ones, twos;
