@@ -261,7 +261,7 @@ void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, 
 
 //! Eq. (4) for one tile, whose planes are packed.
 template <typename Sum>
-HWY_INLINE void sum_tile(const packed_tile& tile, Sum* HWY_RESTRICT sums, Sum* HWY_RESTRICT terms)
+void sum_tile(const packed_tile& tile, Sum* HWY_RESTRICT sums, Sum* HWY_RESTRICT terms)
 {
     const size_t lags = tile.lags;
     const uint8_t *low = tile.counts, *high = tile.counts + 8 * tile.row;
@@ -276,16 +276,9 @@ HWY_INLINE void sum_tile(const packed_tile& tile, Sum* HWY_RESTRICT sums, Sum* H
         sums[i] = 2 * uint16_t(high[i] << 8 | low[i]) - terms[i];
 }
 
-// Highway dispatches no templates.
-void sum_tile_16(const packed_tile& tile, int16_t* sums, int16_t* terms)
-{
-    sum_tile(tile, sums, terms);
-}
-
-void sum_tile_32(const packed_tile& tile, int32_t* sums, int32_t* terms)
-{
-    sum_tile(tile, sums, terms);
-}
+// Highway dispatches by a plain name.
+constexpr auto& sum_tile_16 = sum_tile<int16_t>;
+constexpr auto& sum_tile_32 = sum_tile<int32_t>;
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -49,7 +49,27 @@ float mean_magnitude(const float* HWY_RESTRICT values, size_t count)
 HWY_INLINE void slice_values(const float* HWY_RESTRICT values, size_t count, float delta,
                              int8_t* HWY_RESTRICT signs)
 {
-    for (size_t i = 0; i < count; i++) {
+    size_t done = 0;
+#if HWY_TARGET != HWY_SCALAR // four vectors at a time, with fewer shuffles than compilers find
+    const hn::CappedTag<float, 16> d;
+    const hn::Repartition<int16_t, decltype(d)> halves;
+    const hn::Repartition<int8_t, decltype(d)> bytes;
+    const hn::RebindToSigned<decltype(d)> whole;
+    const size_t lanes = hn::Lanes(d);
+    const auto sliced = [&](size_t i) { // a true comparison is -1
+        const auto x = hn::LoadU(d, values + i);
+        const auto flag = [&](auto mask) { return hn::BitCast(whole, hn::VecFromMask(d, mask)); };
+        return hn::BitCast(halves, hn::Sub(flag(hn::Lt(x, hn::Set(d, -delta))),
+                                           flag(hn::Gt(x, hn::Set(d, delta)))));
+    };
+    const auto narrowed = [&](size_t i) {
+        return hn::BitCast(bytes, hn::ConcatEven(halves, sliced(i + lanes), sliced(i)));
+    };
+    done = count - count % (4 * lanes);
+    for (size_t i = 0; i < done; i += 4 * lanes)
+        hn::StoreU(hn::ConcatEven(bytes, narrowed(i + 2 * lanes), narrowed(i)), bytes, signs + i);
+#endif
+    for (size_t i = done; i < count; i++) {
         const int32_t above = values[i] > delta ? 1 : 0;
         signs[i] = values[i] < -delta ? -1 : above;
     }
@@ -107,31 +127,6 @@ HWY_INLINE float copy_cell(const float* values, float* copy)
     return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
 }
 
-//! slice_values() for a whole cell, with fewer shuffles than compilers find.
-HWY_INLINE void slice_cell(const float* values, float delta, int8_t* signs)
-{
-#if HWY_TARGET == HWY_SCALAR
-    slice_values(values, 2 * slicer_cell, delta, signs);
-#else
-    const hn::CappedTag<float, 16> d;
-    const hn::Repartition<int16_t, decltype(d)> halves;
-    const hn::Repartition<int8_t, decltype(d)> bytes;
-    const hn::RebindToSigned<decltype(d)> whole;
-    const size_t lanes = hn::Lanes(d);
-    const auto sliced = [&](size_t i) { // a true comparison is -1
-        const auto x = hn::LoadU(d, values + i);
-        const auto flag = [&](auto mask) { return hn::BitCast(whole, hn::VecFromMask(d, mask)); };
-        return hn::BitCast(halves, hn::Sub(flag(hn::Lt(x, hn::Set(d, -delta))),
-                                           flag(hn::Gt(x, hn::Set(d, delta)))));
-    };
-    const auto narrowed = [&](size_t i) {
-        return hn::BitCast(bytes, hn::ConcatEven(halves, sliced(i + lanes), sliced(i)));
-    };
-    for (size_t i = 0; i < 2 * slicer_cell; i += 4 * lanes)
-        hn::StoreU(hn::ConcatEven(bytes, narrowed(i + 2 * lanes), narrowed(i)), bytes, signs + i);
-#endif
-}
-
 void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
                  int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
 {
@@ -156,7 +151,7 @@ void slice_cells(const float* values, size_t samples, float delta, bool relative
         };
         size_t i = 0;
         for (; i + width <= count; i += width)
-            slice_cell(to + i, dead_zone(i), both + i);
+            slice_values(to + i, width, dead_zone(i), both + i);
         if (i < count)
             slice_values(to + i, count - i, dead_zone(i), both + i);
         for (size_t n = 0; n < count / 2; n++) {
