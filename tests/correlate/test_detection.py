@@ -27,7 +27,8 @@ def test_sink_gives_equation_4_for_every_buffer_size(every_target, rng, buffer):
         )
 
 
-@pytest.mark.parametrize("symbols", [43_690, 65_535])  # the most whose sums fit 16 bits, and more
+# The pre-detector takes 10/16 of these. Its sums fit 16 bits up to 26,214 symbols.
+@pytest.mark.parametrize("symbols", [26_214, 26_215, 43_690, 65_535])
 def test_the_longest_trainings_are_found(every_target, rng, symbols):
     training = chanest.m_sequence(65_535)[:symbols]
     received = np.r_[noise(rng, 300), training * np.exp(0.25j * np.pi), noise(rng, 300)]
