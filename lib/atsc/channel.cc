@@ -19,7 +19,8 @@ float pulse_shape(double frequency)
 void wrap_taps(const gr_complex* taps, aligned<gr_complex>& block, size_t size)
 {
     const auto early = block.begin() + size - early_taps;
-    std::fill(std::copy(taps + early_taps, taps + channel_taps, block.begin()), early, 0);
+    std::fill_n(floats(block.data()), 2 * size, 0.f); // as floats, which is several times as quick
+    std::copy(taps + early_taps, taps + channel_taps, block.begin());
     std::copy_n(taps, early_taps, early);
 }
 

@@ -258,6 +258,10 @@ void field_demodulator::derotate_by_pilot(block& job)
 void field_demodulator::decide(block& job, bool for_tracker) const
 {
     turbo_equalizer& equalizer = job.equalizer;
+    if (const auto easy = for_tracker ? std::nullopt : equalizer.equalise_easily(job.channel)) {
+        job.outcome = *easy;
+        return;
+    }
     for (int attempt = 1;; attempt++) {
         equalizer.set_channel(job.channel);
         job.outcome = equalizer.equalise(d_hurry);

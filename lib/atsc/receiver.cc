@@ -242,7 +242,7 @@ private:
         status.hurried_fields += is_behind();
         return d_demodulator.demodulate(
             d_input, segments, [&](int number, const float* levels, const float* hard_decisions) {
-                d_packets.push(hard_decisions, field, number, output.packets);
+                d_packets.push(hard_decisions, number, output.packets);
                 if (settings.segments) {
                     output.segments.push_back({{}, field == 1, number});
                     std::copy_n(levels, segment_symbols, output.segments.back().symbols.begin());

@@ -1,5 +1,8 @@
 #include "core/fourier.h"
 
+#include "core/numbers.h"
+#include "core/vector_math.h"
+
 #include <gnuradio/fft/fft.h>
 
 #include <fftw3.h>
@@ -10,6 +13,11 @@ namespace gr::chanest::kernel
 {
 namespace
 {
+
+// From this size on, the plans that FFTW makes without timing them have a last stage of so many
+// rows that they evict each other from the first-level cache. FFTW then gets four transforms of a
+// quarter of the size, and the last stage is one of radix 4. That takes about 0.7 of the time.
+constexpr size_t large_size = 8192;
 
 fftwf_complex* raw(const aligned<gr_complex>& values)
 {
@@ -32,22 +40,29 @@ std::shared_ptr<fftwf_plan_s> make_plan(Planner plan)
 fourier::fourier(size_t size) : d_size(size)
 {
     const aligned<gr_complex> in(size), out(size);
+    const int parts = size >= large_size && size % 4 == 0 ? 4 : 1, length = size / parts;
     const auto plan = [&](int sign) {
-        return make_plan(
-            [&] { return fftwf_plan_dft_1d(size, raw(in), raw(out), sign, FFTW_ESTIMATE); });
+        return make_plan([&] {
+            return fftwf_plan_many_dft(1, &length, parts, raw(in), nullptr, parts, 1, raw(out), nullptr, 1, length, sign, FFTW_ESTIMATE);
+        });
     };
     d_forward = plan(FFTW_FORWARD);
     d_inverse = plan(FFTW_BACKWARD);
+    for (int part = 1; part < parts; part++)
+        for (int k = 0; k < length; k++)
+            d_twiddles.push_back(phasor(-double(part * k) / size));
 }
 
 void fourier::forward(const aligned<gr_complex>& in, aligned<gr_complex>& out) const
 {
     fftwf_execute_dft(d_forward.get(), raw(in), raw(out));
+    radix_4_stage(d_twiddles.data(), d_twiddles.size() / 3, false, out.data());
 }
 
 void fourier::inverse(const aligned<gr_complex>& in, aligned<gr_complex>& out) const
 {
     fftwf_execute_dft(d_inverse.get(), raw(in), raw(out));
+    radix_4_stage(d_twiddles.data(), d_twiddles.size() / 3, true, out.data());
 }
 
 real_fourier::real_fourier(size_t size)

@@ -30,6 +30,7 @@ public:
 private:
     size_t d_size;
     std::shared_ptr<fftwf_plan_s> d_forward, d_inverse;
+    aligned<gr_complex> d_twiddles; //!< of the last stage, if that is not FFTW's
 };
 
 //! The same for real values, whose spectra have size / 2 + 1 bins.

@@ -119,6 +119,31 @@ void add_correlation(const float* HWY_RESTRICT in, const float* HWY_RESTRICT tap
             out[i] += taps[k] * in[i + k];
 }
 
+void radix_4_stage(const float* HWY_RESTRICT twiddles, size_t count, float sign,
+                   float* HWY_RESTRICT rows)
+{
+    const size_t row = 2 * count;
+#pragma GCC ivdep
+    for (size_t i = 0; i < row; i += 2) {
+        float re[4] = {rows[i]}, im[4] = {rows[i + 1]};
+        for (int k = 1; k < 4; k++) {
+            const float x = rows[k * row + i], y = rows[k * row + i + 1];
+            const float c = twiddles[(k - 1) * row + i], s = sign * twiddles[(k - 1) * row + i + 1];
+            re[k] = x * c - y * s;
+            im[k] = y * c + x * s;
+        }
+        const float turned_re = sign * (im[1] - im[3]), turned_im = sign * (re[3] - re[1]);
+        rows[i] = (re[0] + re[2]) + (re[1] + re[3]);
+        rows[i + 1] = (im[0] + im[2]) + (im[1] + im[3]);
+        rows[row + i] = (re[0] - re[2]) + turned_re;
+        rows[row + i + 1] = (im[0] - im[2]) + turned_im;
+        rows[2 * row + i] = (re[0] + re[2]) - (re[1] + re[3]);
+        rows[2 * row + i + 1] = (im[0] + im[2]) - (im[1] + im[3]);
+        rows[3 * row + i] = (re[0] - re[2]) - turned_re;
+        rows[3 * row + i + 1] = (im[0] - im[2]) - turned_im;
+    }
+}
+
 void mix(const float* in, size_t count, double cycles, double cycles_per_sample, float* out)
 {
     // An NCO: a short table of the rotation, times a phasor that advances in double precision.
@@ -159,6 +184,7 @@ HWY_EXPORT(inner_product);
 HWY_EXPORT(add_products);
 HWY_EXPORT(cross_fade);
 HWY_EXPORT(add_correlation);
+HWY_EXPORT(radix_4_stage);
 HWY_EXPORT(mix);
 
 float dot(const float* a, const float* b, size_t count)
@@ -193,6 +219,11 @@ void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex g
 void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out)
 {
     HWY_DYNAMIC_DISPATCH(add_correlation)(in, taps, length, count, out);
+}
+
+void radix_4_stage(const gr_complex* twiddles, size_t count, bool inverse, gr_complex* rows)
+{
+    HWY_DYNAMIC_DISPATCH(radix_4_stage)(floats(twiddles), count, inverse ? -1 : 1, floats(rows));
 }
 
 void mix(const gr_complex* in, size_t count, double cycles, double cycles_per_sample,

@@ -28,6 +28,10 @@ void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex g
 //! out[i] += Σ taps[k] in[i + k]
 void add_correlation(const float* in, const float* taps, size_t length, size_t count, float* out);
 
+//! The last stage of a transform by decimation in time, in place, on four rows of \p count values.
+//! \p twiddles has the forward factors of the last three rows.
+void radix_4_stage(const gr_complex* twiddles, size_t count, bool inverse, gr_complex* rows);
+
 //! out[i] = in[i] exp(2πj (cycles + i cycles_per_sample)); \p out may be \p in
 void mix(const gr_complex* in, size_t count, double cycles, double cycles_per_sample,
          gr_complex* out);

@@ -1,11 +1,7 @@
-// A level is 8 Z2 + 4 Z1 + 2 Z0 - 7. The code leaves Z2 free, so each branch of the trellis carries
-// a subset of two levels, 8 apart, numbered 2 Z1 + Z0. From state (a, b), Z0 is b, and the next
-// state is (b, a xor Z1).
-//
-// The rows are cut into four windows that run side by side: 48 lanes fill vectors of any width.
+// trellis_windows.h has the code, and the layout of the lanes.
 #include "atsc/decode/trellis_decoder.h"
 
-#include "atsc/standard.h"
+#include "atsc/decode/trellis_windows.h"
 
 #include <algorithm>
 
@@ -159,37 +155,28 @@ HWY_EXPORT(decode_lanes);
 void trellis_decoder::decode(const float* levels, size_t rows, float noise, float* means,
                              float* hard_decisions, float* row_variances)
 {
-    constexpr size_t windows = 4, width = windows * trellises;
-    constexpr size_t warm_up = 14; // rows, for a window to forget that it began without a state
-    const size_t share = (rows + windows - 1) / windows;
-    const size_t steps = std::min(share + 2 * warm_up, rows);
-    const auto first_row = [&](size_t window) {
-        return std::min(std::max(window * share, warm_up) - warm_up, rows - steps);
-    };
+    constexpr size_t width = trellis_windows::width;
+    const trellis_windows windows(rows);
+    const size_t steps = windows.steps();
     for (auto* buffer : {&d_levels, &d_means, &d_hard_decisions, &d_variances})
         buffer->resize(std::max(buffer->size(), steps * width));
     d_scratch.resize(std::max(d_scratch.size(), steps * 8 * 16));
 
     constexpr size_t row_bytes = trellises * sizeof(float);
-    for (size_t window = 0; window < windows; window++) {
-        const float* from = levels + first_row(window) * trellises;
-        for (size_t step = 0; step < steps; step++)
-            hwy::CopyBytes<row_bytes>(from + step * trellises,
-                                      &d_levels[step * width + window * trellises]);
-    }
+    for (size_t window = 0; window < windows.count; window++)
+        for (size_t step = 0, row = windows.first_read(window); step < steps; step++, row++)
+            hwy::CopyBytes<row_bytes>(levels + row * trellises, &d_levels[windows.place(window, row)]);
     HWY_DYNAMIC_DISPATCH(decode_lanes)(d_levels.data(), steps, width, noise, d_scratch.data(),
                                        d_means.data(), d_variances.data(), d_hard_decisions.data());
-    for (size_t window = 0; window < windows; window++) {
-        const size_t first = first_row(window);
-        for (size_t row = window * share; row < std::min((window + 1) * share, rows); row++) {
-            const size_t at = (row - first) * width + window * trellises;
+    for (size_t window = 0; window < windows.count; window++)
+        for (size_t row = windows.first_decided(window); row < windows.first_decided(window + 1); row++) {
+            const size_t at = windows.place(window, row);
             hwy::CopyBytes<row_bytes>(&d_means[at], means + row * trellises);
             hwy::CopyBytes<row_bytes>(&d_hard_decisions[at], hard_decisions + row * trellises);
             const float* v = &d_variances[at];
             const auto column = [v](int k) { return v[k] + v[k + 4] + v[k + 8]; };
             row_variances[row] = (column(0) + column(1)) + (column(2) + column(3));
         }
-    }
 }
 
 } // namespace gr::chanest::kernel::atsc

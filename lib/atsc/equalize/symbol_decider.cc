@@ -110,10 +110,9 @@ float symbol_decider::decide_uncoded(const block_place& place, const float* leve
     return variance;
 }
 
-float symbol_decider::decide(const block_place& place, const float* levels, float noise,
-                             float* means, float* hard_decisions)
+//! Puts the runs into d_levels, with a column for each trellis. Returns the number of rows.
+int symbol_decider::gather_rows(const block_place& place, const float* levels)
 {
-    float variance = decide_uncoded(place, levels, noise, means);
     for (auto* buffer : {&d_levels, &d_means, &d_hard_decisions, &d_row_variances})
         buffer->resize(place.length);
     int row = 0;
@@ -121,17 +120,43 @@ float symbol_decider::decide(const block_place& place, const float* levels, floa
         copy_rotated(levels + each.at, each.rows, each.rotation, &d_levels[row * trellises]);
         row += each.rows;
     }
-    d_trellis.decode(d_levels.data(), row, noise, d_means.data(), d_hard_decisions.data(),
-                     d_row_variances.data());
-    row = 0;
+    return row;
+}
+
+void symbol_decider::scatter_rows(const aligned<float>& rows, float* symbols) const
+{
+    const float* from = rows.data();
     for (const run& each : d_runs) {
-        const int back = (trellises - each.rotation) % trellises;
-        copy_rotated(&d_means[row * trellises], each.rows, back, means + each.at);
-        copy_rotated(&d_hard_decisions[row * trellises], each.rows, back, hard_decisions + each.at);
+        copy_rotated(from, each.rows, (trellises - each.rotation) % trellises, symbols + each.at);
+        from += each.rows * trellises;
+    }
+}
+
+float symbol_decider::decide(const block_place& place, const float* levels, float noise,
+                             float* means, float* hard_decisions)
+{
+    float variance = decide_uncoded(place, levels, noise, means);
+    const int rows = gather_rows(place, levels);
+    d_trellis.decode(d_levels.data(), rows, noise, d_means.data(), d_hard_decisions.data(),
+                     d_row_variances.data());
+    scatter_rows(d_means, means);
+    scatter_rows(d_hard_decisions, hard_decisions);
+    int row = 0;
+    for (const run& each : d_runs)
         for (int i = 0; i < each.rows; i++, row++)
             variance += place.is_between_guards(each.at + i * trellises) ? d_row_variances[row] : 0;
-    }
     return std::max(variance, 0.f) / (place.length - 2 * place.guard);
+}
+
+float symbol_decider::decide_hard(const block_place& place, const float* levels, float noise,
+                                  float* means, float* hard_decisions)
+{
+    const float variance = decide_uncoded(place, levels, noise, means);
+    const int rows = gather_rows(place, levels);
+    d_viterbi.decode(d_levels.data(), rows, d_hard_decisions.data());
+    scatter_rows(d_hard_decisions, means);
+    std::copy_n(means, place.length, hard_decisions);
+    return variance / (place.length - 2 * place.guard);
 }
 
 } // namespace gr::chanest::kernel::atsc

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "atsc/decode/trellis_decoder.h"
+#include "atsc/decode/viterbi_decoder.h"
 #include "atsc/standard.h"
 
 namespace gr::chanest::kernel::atsc
@@ -32,6 +33,10 @@ public:
     float decide(const block_place& place, const float* levels, float noise, float* means,
                  float* hard_decisions);
 
+    //! The same for a signal with margin to spare, whose data is taken to be certain.
+    float decide_hard(const block_place& place, const float* levels, float noise, float* means,
+                      float* hard_decisions);
+
     //! What the segment syncs, which add up to 0, show to be missing from the levels' mean.
     //! 0 unless that stands out of the noise.
     static float missing_mean(const block_place& place, const float* levels, float noise);
@@ -47,9 +52,12 @@ private:
     float decide_sync(int field, int first, int count, const float* levels, float noise,
                       float* means) const;
     float decide_uncoded(const block_place& place, const float* levels, float noise, float* means);
+    int gather_rows(const block_place& place, const float* levels);
+    void scatter_rows(const aligned<float>& rows, float* symbols) const;
 
     std::array<std::vector<float>, 2> d_field_syncs;
     trellis_decoder d_trellis;
+    viterbi_decoder d_viterbi;
     std::vector<run> d_runs;
     aligned<float> d_levels, d_means, d_hard_decisions, d_row_variances;
 };

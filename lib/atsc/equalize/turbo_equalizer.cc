@@ -31,6 +31,13 @@ constexpr float feedback_gain = 2.5f;      // 4 dB
 constexpr float failing_variance = 0.1f;   // p
 constexpr float feedback_variance = 0.05f; // v of its decisions: one in 80 off by a level
 
+// Under this σ², 1.1 dB from the threshold, p is about half of converged_variance at once.
+constexpr float easy_noise = 0.58f;
+
+// An easy block may keep the last channel if that adds this share to its noise (0.09 dB), and if the
+// noise's level has changed by no more than this.
+constexpr float negligible_error = 0.02f, negligible_noise_change = 0.05f;
+
 float nearest_level(float value)
 {
     return std::clamp<float>(2 * std::floor(value / 2) + 1, -top_level, top_level);
@@ -66,7 +73,7 @@ void turbo_equalizer::load(const block_place& place)
 {
     d_place = place;
     d_extrinsic_variance = symbol_energy;
-    std::fill(d_extrinsic_means.begin(), d_extrinsic_means.end(), 0);
+    std::fill(d_extrinsic_means.begin(), d_extrinsic_means.end(), 0.f);
     transform_samples();
 }
 
@@ -96,18 +103,39 @@ void turbo_equalizer::derotate(const Eigen::ArrayXf& phase)
 
 void turbo_equalizer::set_channel(const channel_state& channel)
 {
+    d_channel = channel;
+    for (size_t index = 0; index < d_antennas.size(); index++) {
+        antenna& each = d_antennas[index];
+        wrap_taps(&channel.taps(0, index), d_work, d_samples);
+        d_sample_fourier.forward(d_work, each.gain);
+        for (int band = 0; band < noise_bands; band++)
+            std::fill_n(&each.weight[first_bin(band)], band_bins(),
+                        symbols_per_sample / channel.noise(band, index));
+    }
+    combine_antennas();
+    d_linear_noise = design_mmse(symbol_energy);
+    d_dfe_noise = d_feedback.ideal_noise(d_power);
+}
+
+bool turbo_equalizer::is_nearly_last(const channel_state& channel) const
+{
+    const auto level_of = [](const channel_state& which) -> Eigen::ArrayXXf {
+        return which.noise.middleRows(first_inner_band, inner_bands).colwise().mean();
+    };
+    const Eigen::ArrayXXf noise = level_of(channel);
+    const auto error = symbol_energy * symbols_per_sample * (channel.taps - d_channel.taps).abs2().colwise().sum();
+    return (error < negligible_error * noise).all() &&
+           ((noise - level_of(d_channel)).abs() < negligible_noise_change * noise).all();
+}
+
+void turbo_equalizer::combine_antennas()
+{
     const int width = 2 * d_edge + 1;
     gr_complex* matched = d_work_bins.data(); // M and P, from the band's low edge up
     float* power = d_real_work.data();
-    std::fill_n(matched, width, 0);
-    std::fill_n(power, width, 0);
-    for (size_t index = 0; index < d_antennas.size(); index++) {
-        auto& [samples, received, gain, weight] = d_antennas[index];
-        wrap_taps(&channel.taps(0, index), d_work, d_samples);
-        d_sample_fourier.forward(d_work, gain);
-        for (int band = 0; band < noise_bands; band++)
-            std::fill_n(&weight[first_bin(band)], band_bins(),
-                        symbols_per_sample / channel.noise(band, index));
+    std::fill_n(floats(matched), 2 * width, 0.f);
+    std::fill_n(power, width, 0.f);
+    for (auto& [samples, received, gain, weight] : d_antennas) {
         const size_t low = sample_bin(-d_edge);
         add_matched(&received[low], &gain[low], &weight[low], d_edge, matched, power);
         add_matched(&received[0], &gain[0], &weight[0], d_edge + 1, matched + d_edge,
@@ -147,7 +175,7 @@ float turbo_equalizer::cancel_interference()
     if (d_extrinsic_variance < symbol_energy)
         d_symbol_fourier.forward(d_extrinsic_means, d_bins);
     else
-        std::fill_n(d_bins.begin(), bins, 0);
+        std::fill_n(floats(d_bins.data()), 2 * bins, 0.f);
     cancel_and_filter(d_matched.data(), d_power.data(), d_filter.data(),
                       (noise + d_extrinsic_variance) / d_symbols, bins, d_bins.data(),
                       d_bins.data());
@@ -197,13 +225,13 @@ turbo_equalizer::outcome turbo_equalizer::iterate(int most_iterations, bool damp
     }
 }
 
-turbo_equalizer::outcome turbo_equalizer::iterate_with_feedback(float linear_noise, float dfe_noise)
+turbo_equalizer::outcome turbo_equalizer::iterate_with_feedback()
 {
-    const bool has_nulls = linear_noise > null_noise && linear_noise > null_loss * dfe_noise;
+    const bool has_nulls = d_linear_noise > null_noise && d_linear_noise > null_loss * d_dfe_noise;
     const outcome plain = iterate(usual_iterations, has_nulls);
     const bool feedback_helps =
-        dfe_noise < threshold_noise &&
-        (linear_noise > feedback_gain * dfe_noise || plain.posterior_variance > failing_variance);
+        d_dfe_noise < threshold_noise &&
+        (d_linear_noise > feedback_gain * d_dfe_noise || plain.posterior_variance > failing_variance);
     if (!has_nulls || plain.converged || !feedback_helps)
         return plain;
 
@@ -222,12 +250,22 @@ turbo_equalizer::outcome turbo_equalizer::iterate_with_feedback(float linear_noi
 
 turbo_equalizer::outcome turbo_equalizer::equalise(bool hurry)
 {
-    const float linear_noise = design_mmse(symbol_energy);
-    const float dfe_noise = d_feedback.ideal_noise(d_power);
-    outcome result =
-        hurry ? iterate(hurried_iterations, false) : iterate_with_feedback(linear_noise, dfe_noise);
-    result.dfe_noise = dfe_noise;
+    outcome result = hurry ? iterate(hurried_iterations, false) : iterate_with_feedback();
+    result.dfe_noise = d_dfe_noise;
     return result;
+}
+
+std::optional<turbo_equalizer::outcome> turbo_equalizer::equalise_easily(const channel_state& channel)
+{
+    if (!(d_linear_noise < easy_noise) || !is_nearly_last(channel))
+        return {};
+    combine_antennas();
+    const float expected = std::max(cancel_interference(), least_noise);
+    const float variance = d_decider.decide_hard(d_place, d_levels.data(), expected, d_posterior_means.data(), d_hard_decisions.data());
+    const float noise = mean_square_error() + variance;
+    if (!(noise < easy_noise))
+        return {};
+    return outcome{noise, variance, d_dfe_noise, true};
 }
 
 } // namespace gr::chanest::kernel::atsc

@@ -10,9 +10,8 @@
 //     decoder           posterior means m and their mean variance p, from z and σ²
 //     extrinsic         ρ = p / σ²,   x = (m - ρ z) / (1 - ρ),   v = σ² ρ / (1 - ρ)
 //
-// The first is the linear MMSE equaliser, which is all that an easy channel needs. Where deep nulls
-// stall the iterations, decision feedback restarts them; that is our own addition. The DFT makes
-// the convolution circular, so a guard at each end of the block is discarded, as in overlap-save.
+// The first is the linear MMSE equaliser. On an easy channel, that and hard decisions are enough.
+// Where deep nulls stall the iterations, decision feedback restarts them; that is our own addition. The DFT makes the convolution circular, so a guard at each end of the block is discarded, as in overlap-save.
 #pragma once
 
 #include "atsc/equalize/channel_error.h"
@@ -54,6 +53,11 @@ public:
     //! In a \p hurry, with few iterations and no decision feedback.
     outcome equalise(bool hurry);
 
+    //! In place of set_channel() and equalise(), with the last channel and by hard decisions.
+    //! Empty unless \p channel is nearly that one, and the block has margin to spare.
+    //! It leaves no extrinsic means to measure with.
+    std::optional<outcome> equalise_easily(const channel_state& channel);
+
     const float* levels() const { return d_levels.data(); }
     const float* hard_decisions() const { return d_hard_decisions.data(); }
 
@@ -81,12 +85,14 @@ private:
     };
 
     void transform_samples();
+    void combine_antennas();
+    bool is_nearly_last(const channel_state& channel) const;
     void fold_band_edges(const gr_complex* matched, const float* power);
     float design_mmse(float variance);
     float cancel_interference();
     void update_extrinsic(float posterior_variance, float noise);
     outcome iterate(int most_iterations, bool damped);
-    outcome iterate_with_feedback(float linear_noise, float dfe_noise);
+    outcome iterate_with_feedback();
     float mean_square_error();
 
     void remodulate();
@@ -108,6 +114,8 @@ private:
     feedback_equalizer d_feedback;
     block_place d_place = {};
     std::vector<antenna> d_antennas;
+    channel_state d_channel; //!< that G and N were last made from
+    float d_linear_noise = INFINITY, d_dfe_noise = INFINITY; //!< that it leaves in z
     aligned<gr_complex> d_matched;    //!< M
     aligned<float> d_power, d_filter; //!< P and W
     aligned<float> d_extrinsic_means, d_levels, d_posterior_means, d_hard_decisions;

@@ -181,7 +181,6 @@ float turbo_equalizer::guard_leakage(const channel_state& channel)
 {
     constexpr float weakest_path = 0.01f; // -20 dB, that counts towards the length
     set_channel(channel);
-    design_mmse(symbol_energy);
     std::copy_n(d_filter.begin(), d_symbols / 2 + 1, d_bins.begin());
     d_bins[0] = d_bins[1]; // the pilot's bin is empty
     d_symbol_fourier.inverse(d_bins, d_real_work);

@@ -205,13 +205,12 @@ void channel_tracker::update_filters(const tap_array& measured, const Eigen::Arr
 
 void channel_tracker::update_noise(const Eigen::ArrayXXf& measured)
 {
-    constexpr int first_band = noise_bands / 8, bands = 3 * noise_bands / 4; // within the channel
     const int antennas = measured.cols();
     for (int a = 0; a < antennas; a++) {
         auto noise = d_state.noise.col(a);
         const auto ratio =
             (measured.col(a) / noise).min(most_noise_ratio).max(1 / most_noise_ratio);
-        noise *= 1 + noise_level_gain * (ratio.segment(first_band, bands).mean() - 1);
+        noise *= 1 + noise_level_gain * (ratio.segment(first_inner_band, inner_bands).mean() - 1);
         noise +=
             (measured.col(a) - noise) * std::max(noise_shape_gain, noise_pull_in_gain / d_updates);
         noise = noise.max(least_noise_share * symbol_energy * d_state.taps.abs2().sum() / antennas +

@@ -192,10 +192,7 @@ def _add_angles(ensemble: "Ensemble", paths: "PathSet", array: Array, found: Fin
     """A path that arrives from several directions is listed once for each."""
     from .angles import arrivals  # as for Ensemble
 
-    spectra, report = (
-        ensemble.timeline.spectra(ensemble.derotated_spectra(paths.model)),
-        found.report,
-    )
+    spectra, report = paths.model.spectra(ensemble.doppler_taps), found.report
     parts, found.array_misfit = arrivals(paths.model, array, spectra, paths.delays, paths.noise)
     shares_db = 10 * np.log10([each.share for each in parts])
     wholes = [report.paths[each.path] for each in parts]

@@ -125,9 +125,10 @@ class Ensemble:
         """Estimates by antennas by the model's frequencies."""
         return self._spectra if model is self.hann_model else model.spectra(self._taps)
 
-    def derotated_taps(self) -> np.ndarray:
-        """Without the common phase error."""
-        return self._taps * self._common_phase_error[0].conj()
+    @cached_property
+    def doppler_taps(self) -> np.ndarray:
+        """The taps without the common phase error, after the transform along time."""
+        return self.timeline.spectra(self._taps * self._common_phase_error[0].conj())
 
     def derotated_spectra(self, model: PathModel) -> np.ndarray:
         """Without the common phase error."""
@@ -149,8 +150,6 @@ class Ensemble:
         A stretch counts only if it adjoins a delay at which the whole is clear of the noise, as in
         Canny's hysteresis. Any other may be noise that is not quite as the estimator stated.
         """
-        from scipy import ndimage
-
         floor = self.floor_correction * self.stated_floor(model)
         step_cells = model.grid[min(1, len(floor) - 1)] / self.axis.cell or 1.0
         ratio, kept = power / (floor + self.spur * whole.max()), np.zeros(len(floor), bool)
@@ -162,7 +161,7 @@ class Ensemble:
             ratio = np.minimum(ratio, threshold)  # so that one path cannot pass for a tail
         is_clear = whole > CLEAR_MARGIN * self.noise_peak * floor
         is_near = running_mean(is_clear, round(ADJOINING_CELLS / step_cells)) > 0
-        stretches = ndimage.label(kept)[0]
+        stretches = np.cumsum(np.diff(kept, prepend=False)) * kept  # a number for each
         kept &= np.isin(stretches, stretches[is_near]) | ~is_clear.any()
         return Profile(model.grid[kept], (power - floor)[kept], step_cells)
 

@@ -13,6 +13,7 @@ pulse is taken to be flat, and its band's edges are weighted down so that the fi
 through Hann's window.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ ALIASING_HALF_BAND = 0.45  # cycles per tap: a pulse that goes beyond this gets 
 LOADING = 1e-12  # of Tᴴ T's diagonal, so that coincident paths do not make it singular
 RESPONSE_ORDER = 4  # of the polynomial: it follows a CIC filter's droop to 70 dB
 FLAT = np.zeros(RESPONSE_ORDER + 1)  # its coefficients, from that of the power 0
+
+SHORT_SPAN = 48  # taps, up to which a product with a matrix is quicker than the transforms
 
 MOST_ITERATIONS = 30
 FIRST_DAMPING, RETRY_DAMPING = 1e-3, 1e-2  # λ at the start, and at least after a step that failed
@@ -72,15 +75,33 @@ class PathModel:
         self.noise_gain = float(np.sum((self._shape * self._weights) ** 2) * self._size / energy**2)
 
     def spectra(self, taps: np.ndarray) -> np.ndarray:
-        return fft.fft(taps, self._size)[..., self._bins] * self._weights
+        if self.axis.taps <= SHORT_SPAN:
+            return _product(taps, self._spectra_matrix)
+        return self._transformed(taps)
 
     def matched(self, spectra: np.ndarray) -> np.ndarray:
         """The power that a lone path would have at each delay of `grid`."""
+        if self.axis.taps <= SHORT_SPAN:
+            return power_of(_product(spectra.astype("F", copy=False), self._matched_matrix))
+        return power_of(self._correlated(spectra))
+
+    @cached_property
+    def _spectra_matrix(self) -> np.ndarray:
+        return self._transformed(np.eye(self.axis.taps))
+
+    @cached_property
+    def _matched_matrix(self) -> np.ndarray:
+        return self._correlated(np.eye(len(self._bins)))
+
+    def _transformed(self, taps: np.ndarray) -> np.ndarray:
+        return fft.fft(taps, self._size)[..., self._bins] * self._weights
+
+    def _correlated(self, spectra: np.ndarray) -> np.ndarray:
         padded = np.zeros((*spectra.shape[:-1], self._points), np.complex64)
         padded[..., np.floor(self._frequencies * self._size + 1e-6).astype(int)] = (
             spectra * self._matched
         )
-        return power_of(fft.ifft(padded, norm="forward", overwrite_x=True)[..., : len(self.grid)])
+        return fft.ifft(padded, norm="forward", overwrite_x=True)[..., : len(self.grid)]
 
     def templates(self, delays: np.ndarray) -> np.ndarray:
         """Paths by bins. A known pulse is cut off by the span's ends, as in the taps."""
@@ -101,7 +122,8 @@ class PathModel:
             gram + LOADING * gram.diagonal().real.max(initial=1) * np.eye(len(delays))
         )
         gains = spectra @ (templates.conj().T @ inverse).astype(spectra.dtype)
-        residual = spectra - gains @ templates.astype(spectra.dtype)
+        residual = gains @ templates.astype(spectra.dtype)
+        np.subtract(spectra, residual, out=residual)
         return Fit(
             delays, gains, residual, inverse.diagonal().real * np.sum(self._shape**2), templates
         )
@@ -133,6 +155,12 @@ class PathModel:
         gradient = np.sum(fit.gains.conj() * (fit.residual @ slopes.conj().T), axis=0).real
         diagonal = np.diag(curvature.diagonal() + 1e-300)
         return np.linalg.solve(curvature + damping * diagonal, gradient)
+
+
+def _product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Along the last axis, as one call of BLAS, in the precision of the rows."""
+    flat = rows.reshape(-1, len(matrix)) @ matrix.astype(np.result_type(rows, np.complex64))
+    return np.asarray(flat).reshape(*rows.shape[:-1], matrix.shape[1])
 
 
 def _weights_and_shape(

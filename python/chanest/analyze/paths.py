@@ -141,7 +141,7 @@ def _spur_level(ensemble: Ensemble, model: PathModel) -> float:
 def _detect(
     ensemble: Ensemble, model: PathModel, spur: float, most: int = MOST_PATHS
 ) -> _Detection:
-    spectra = ensemble.timeline.spectra(ensemble.derotated_spectra(model))
+    spectra = model.spectra(ensemble.doppler_taps)
     floor, longest = ensemble.stated_floor(model), ensemble.timeline.longest
     data = DopplerSpectra(spectra, floor, spur, longest, ensemble.is_real)
     detector = PathDetector(model, data, most)
@@ -153,7 +153,7 @@ def _simplest(ensemble: Ensemble, stated: _Detection, spur: float) -> _Detection
     cell, best = ensemble.axis.cell, stated
     if clusters(stated.fit, FLANK_CELLS * cell)[1].max(initial=0) < 2:
         return stated
-    rows = ensemble.timeline.spectra(ensemble.derotated_taps()).reshape(-1, ensemble.axis.taps)
+    rows = ensemble.doppler_taps.reshape(-1, ensemble.axis.taps)
     rows = rows[np.argsort(-power_of(rows).sum(axis=1))[:STRONGEST_BINS]].astype(complex)
     if recentred := _recentred(ensemble.axis, rows, stated.fit):
         trial = _detect(ensemble, recentred, spur, len(stated.fit.delays))
