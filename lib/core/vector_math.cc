@@ -40,27 +40,67 @@ HWY_INLINE void some_dots(const float* a, const float* b, ptrdiff_t stride, size
     for (auto& sum : sums)
         sum = hn::Zero(d);
     size_t whole = 0;
-    for (; whole + hn::Lanes(d) <= count; whole += hn::Lanes(d))
+    for (; whole + hn::Lanes(d) <= count; whole += hn::Lanes(d)) {
+        const auto some = hn::LoadU(d, a + whole);
         for (int k = 0; k < Columns; k++)
-            sums[k] =
-                hn::MulAdd(hn::LoadU(d, a + whole), hn::LoadU(d, b + k * stride + whole), sums[k]);
-    for (int k = 0; k < Columns; k++) {
-        float sum = hn::GetLane(hn::SumOfLanes(d, sums[k]));
-        for (size_t i = whole; i < count; i++)
-            sum += a[i] * (b + k * stride)[i];
-        out[k] = sum;
+            sums[k] = hn::MulAdd(some, hn::LoadU(d, b + k * stride + whole), sums[k]);
     }
+    for (int k = 0; k < Columns; k++)
+        out[k] = hn::GetLane(hn::SumOfLanes(d, sums[k]));
+    for (size_t i = whole; i < count; i++)
+        for (int k = 0; k < Columns; k++)
+            out[k] += a[i] * (b + k * stride)[i];
+}
+
+constexpr int columns_at_once = 8; // which keeps the multipliers busy
+
+template <int Most = columns_at_once>
+HWY_INLINE void few_dots(const float* a, const float* b, ptrdiff_t stride, size_t columns, size_t count, float* out)
+{
+    if (columns >= Most)
+        some_dots<Most>(a, b, stride, count, out);
+    else if constexpr (Most > 1)
+        few_dots<Most - 1>(a, b, stride, columns, count, out);
 }
 
 void dots(const float* a, const float* b, ptrdiff_t stride, size_t columns, size_t count,
           float* out)
 {
-    for (; columns >= 4; columns -= 4, b += 4 * stride, out += 4)
-        some_dots<4>(a, b, stride, count, out);
-    if (columns >= 2)
-        some_dots<2>(a, b, stride, count, out);
-    if (columns & 1)
-        some_dots<1>(a, b + ptrdiff_t(columns - 1) * stride, stride, count, out + columns - 1);
+    for (size_t done = 0; done < columns; done += columns_at_once)
+        few_dots(a, b + ptrdiff_t(done) * stride, stride, columns - done, count, out + done);
+}
+
+totals add_up(const float* values, size_t count)
+{
+    constexpr size_t run = 2048; // floats, that are summed in single precision
+    constexpr size_t group = 32; // of them at once, so that the additions need not wait for each other
+    const hn::CappedTag<float, 8> d;
+    constexpr size_t lanes = hn::MaxLanes(decltype(d)()), vectors = group / lanes;
+    totals result;
+    size_t i = 0;
+    while (i + group <= 2 * count) {
+        hn::Vec<decltype(d)> sums[vectors], squares[vectors];
+        for (size_t k = 0; k < vectors; k++)
+            sums[k] = squares[k] = hn::Zero(d);
+        for (const size_t stop = std::min(i + run, 2 * count); i + group <= stop; i += group)
+            for (size_t k = 0; k < vectors; k++) {
+                const auto some = hn::LoadU(d, values + i + k * lanes);
+                sums[k] = hn::Add(sums[k], some);
+                squares[k] = hn::MulAdd(some, some, squares[k]);
+            }
+        float parts[group];
+        for (size_t k = 0; k < vectors; k++) {
+            hn::StoreU(sums[k], d, parts + k * lanes);
+            result.energy += hn::GetLane(hn::SumOfLanes(d, squares[k]));
+        }
+        for (size_t k = 0; k < group; k += 2)
+            result.sum += gr_complexd(parts[k], parts[k + 1]);
+    }
+    for (; i < 2 * count; i += 2) {
+        result.sum += gr_complexd(values[i], values[i + 1]);
+        result.energy += std::norm(gr_complexd(values[i], values[i + 1]));
+    }
+    return result;
 }
 
 void inner_product(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, size_t count,
@@ -111,12 +151,34 @@ void cross_fade(const float* HWY_RESTRICT in, int count, gr_complex offset, gr_c
     }
 }
 
+template <size_t Vectors>
+HWY_INLINE void add_some_correlations(const float* in, const float* taps, size_t length, float* out)
+{
+    const hn::CappedTag<float, 8> d;
+    hn::Vec<decltype(d)> sums[Vectors];
+    for (size_t v = 0; v < Vectors; v++)
+        sums[v] = hn::LoadU(d, out + v * hn::Lanes(d));
+    for (size_t k = 0; k < length; k++)
+        for (size_t v = 0; v < Vectors; v++)
+            sums[v] = hn::MulAdd(hn::Set(d, taps[k]), hn::LoadU(d, in + k + v * hn::Lanes(d)), sums[v]);
+    for (size_t v = 0; v < Vectors; v++)
+        hn::StoreU(sums[v], d, out + v * hn::Lanes(d));
+}
+
 void add_correlation(const float* HWY_RESTRICT in, const float* HWY_RESTRICT taps, size_t length,
                      size_t count, float* HWY_RESTRICT out)
 {
+    constexpr size_t vectors = 4; // of sums, that stay in registers through all of the taps
+    const hn::CappedTag<float, 8> d;
+    const size_t lanes = hn::Lanes(d);
+    size_t i = 0;
+    for (; i + vectors * lanes <= count; i += vectors * lanes)
+        add_some_correlations<vectors>(in + i, taps, length, out + i);
+    for (; i + lanes <= count; i += lanes)
+        add_some_correlations<1>(in + i, taps, length, out + i);
     for (size_t k = 0; k < length; k++)
-        for (size_t i = 0; i < count; i++)
-            out[i] += taps[k] * in[i + k];
+        for (size_t rest = i; rest < count; rest++)
+            out[rest] += taps[k] * in[rest + k];
 }
 
 void radix_4_stage(const float* HWY_RESTRICT twiddles, size_t count, float sign,
@@ -180,6 +242,7 @@ namespace gr::chanest::kernel
 
 HWY_EXPORT(dot);
 HWY_EXPORT(dots);
+HWY_EXPORT(add_up);
 HWY_EXPORT(inner_product);
 HWY_EXPORT(add_products);
 HWY_EXPORT(cross_fade);
@@ -196,6 +259,11 @@ void dots(const float* a, const float* b, ptrdiff_t stride, size_t columns, size
           float* out)
 {
     HWY_DYNAMIC_DISPATCH(dots)(a, b, stride, columns, count, out);
+}
+
+totals add_up(const gr_complex* values, size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(add_up)(floats(values), count);
 }
 
 gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count)

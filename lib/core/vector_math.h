@@ -15,6 +15,14 @@ float dot(const float* a, const float* b, size_t count);
 void dots(const float* a, const float* b, ptrdiff_t stride, size_t columns, size_t count,
           float* out);
 
+struct totals {
+    gr_complexd sum = 0;
+    double energy = 0;
+};
+
+//! Σ x and Σ |x|², with a rounding that stays small however many there are.
+totals add_up(const gr_complex* values, size_t count);
+
 //! Σ conj(a) b
 gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count);
 

@@ -5,12 +5,12 @@
 //     σ² = ‖y - A (Aᴴ A)⁻¹ Aᴴ y‖² / (M - K).
 #include <gnuradio/chanest/kernel/noise_meter.h>
 
+#include "core/cholesky.h"
 #include "core/require.h"
 
 #include <Eigen/Cholesky>
 
 #include <algorithm>
-#include <numeric>
 
 namespace gr::chanest::kernel
 {
@@ -21,20 +21,24 @@ constexpr int max_fitted_taps = 160; // the fit's cost grows as the cube
 constexpr int max_rows = 2048;       // enough to measure the noise to 0.1 dB
 constexpr double loading = 1e-10;    // a repetitive training leaves the Gram matrix singular
 
+// A fit this small, such as a GSM burst's, is made on the stack: the allocator would take longer.
+constexpr int few_taps = 16, few_rows = 160;
+
+template <typename T, int Rows, int Columns = 1>
+using up_to = Eigen::Matrix<T, Eigen::Dynamic, Columns == 1 ? 1 : Eigen::Dynamic, 0, Rows, Columns>;
+
 //! K. At least 2/5 of the samples' degrees of freedom are left to measure the noise with.
 int fitted_taps(int taps, int rows) { return std::min({taps, rows * 3 / 5, max_fitted_taps}); }
 
 //! The indices of the \p wanted strongest of \p count taps.
-std::vector<int> strongest(const gr_complex* taps, int count, int wanted)
+template <typename Indices>
+Indices strongest(const gr_complex* taps, int count, int wanted)
 {
-    std::vector<int> chosen(count);
-    std::iota(chosen.begin(), chosen.end(), 0);
-    if (wanted < count) {
+    Indices chosen = Indices::LinSpaced(count, 0, count - 1);
+    if (wanted < count)
         std::nth_element(chosen.begin(), chosen.begin() + wanted, chosen.end(),
                          [&](int a, int b) { return std::norm(taps[a]) > std::norm(taps[b]); });
-        chosen.resize(wanted);
-    }
-    return chosen;
+    return chosen.head(wanted);
 }
 
 } // namespace
@@ -62,6 +66,24 @@ struct noise_meter::tables {
                 gram(b, a) = std::conj(sum);
             }
         }
+    }
+
+    //! σ², with room for so many taps and rows, or Eigen::Dynamic.
+    template <int Taps, int Rows>
+    double variance(const gr_complex* window, const gr_complex* estimate) const
+    {
+        const auto chosen = strongest<up_to<int, Taps>>(estimate, taps, fitted);
+        up_to<gr_complexd, Rows> residual = Eigen::VectorXcf::Map(window + taps - 1, rows).cast<gr_complexd>();
+        up_to<gr_complexd, Taps> fit(fitted);
+        for (int i = 0; i < fitted; i++)
+            fit[i] = column(chosen[i]).dot(residual);
+        if (fitted == taps)
+            fit = factors.solve(fit).eval();
+        else
+            fit = solve(up_to<gr_complexd, Taps, Taps>(gram(chosen, chosen)), fit);
+        for (int i = 0; i < fitted; i++)
+            residual -= fit[i] * column(chosen[i]);
+        return residual.squaredNorm() / (rows - fitted);
     }
 };
 
@@ -92,20 +114,7 @@ double noise_meter::measure(const gr_complex* window, const gr_complex* taps) co
     const tables& t = *d_tables;
     if (t.fitted == 0)
         return NAN;
-    const std::vector<int> chosen = strongest(taps, t.taps, t.fitted);
-
-    Eigen::VectorXcd residual =
-        Eigen::Map<const Eigen::VectorXcf>(window + t.taps - 1, t.rows).cast<gr_complexd>();
-    Eigen::VectorXcd fit(t.fitted);
-    for (int i = 0; i < t.fitted; i++)
-        fit[i] = t.column(chosen[i]).dot(residual);
-    if (t.fitted < t.taps)
-        fit = Eigen::MatrixXcd(t.gram(chosen, chosen)).llt().solve(fit).eval();
-    else
-        fit = t.factors.solve(fit).eval();
-    for (int i = 0; i < t.fitted; i++)
-        residual -= fit[i] * t.column(chosen[i]);
-    return residual.squaredNorm() / (t.rows - t.fitted);
+    return t.taps <= few_taps && t.rows <= few_rows ? t.variance<few_taps, few_rows>(window, taps) : t.variance<Eigen::Dynamic, Eigen::Dynamic>(window, taps);
 }
 
 } // namespace gr::chanest::kernel

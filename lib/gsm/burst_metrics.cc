@@ -2,7 +2,7 @@
 
 #include "core/numbers.h"
 #include "core/vector_math.h"
-#include "gsm/cholesky.h"
+#include "core/cholesky.h"
 
 namespace gr::chanest::kernel::gsm
 {

@@ -179,15 +179,19 @@ std::optional<received_burst> cell_tracker::receive()
 // False for the first outlier. At the second, the burst is replaced if a slip is bridged.
 bool cell_tracker::is_on_axis(received_burst& burst)
 {
-    const auto delay = d_slip_detector.outlier(channel_of(burst));
-    if (delay && !d_slip_detector.has_suspect()) {
-        d_slip_detector.suspect();
-        d_good_bursts = 0;
-        return false;
+    slip_detector::channel channel = channel_of(burst);
+    double delay = d_slip_detector.delay(channel);
+    if (d_slip_detector.is_outlier(channel, delay)) {
+        if (!d_slip_detector.has_suspect()) {
+            d_slip_detector.suspect();
+            d_good_bursts = 0;
+            return false;
+        }
+        bridge(burst, delay);
+        channel = channel_of(burst);
+        delay = d_slip_detector.delay(channel);
     }
-    if (delay)
-        bridge(burst, *delay);
-    d_slip_detector.learn(channel_of(burst));
+    d_slip_detector.learn(channel, delay);
     d_good_bursts = std::min(d_good_bursts + 1, steady_bursts);
     return true;
 }

@@ -1,6 +1,6 @@
 #include "gsm/channel_prior.h"
 
-#include "gsm/cholesky.h"
+#include "core/cholesky.h"
 
 namespace gr::chanest::kernel::gsm
 {

@@ -49,11 +49,13 @@ double slip_detector::distance(const channel& now) const
 {
     const channel& old = reference().response;
     return now.squaredNorm() + old.squaredNorm() -
-           2 * std::abs(now.cwiseProduct(old.conjugate()).sum());
+           2 * std::sqrt(std::norm(now.cwiseProduct(old.conjugate()).sum()));
 }
 
 double slip_detector::delay(const channel& now) const
 {
+    if (d_bursts < 2)
+        return 0;
     const channel& old = reference().response;
     Eigen::Vector<gr_complexd, lags> correlation = decltype(correlation)::Zero();
     for (int antenna = 0; antenna < now.cols(); antenna++)
@@ -74,14 +76,9 @@ double slip_detector::variance(const channel& now) const
     return d_mean_z * growth() / energy(now);
 }
 
-std::optional<double> slip_detector::outlier(const channel& now) const
+bool slip_detector::is_outlier(const channel& now, double late) const
 {
-    if (d_bursts < least_bursts)
-        return {};
-    const double late = delay(now);
-    if (std::abs(late) * d_sps > 0.5 && late * late > outlier_ratio * variance(now))
-        return late;
-    return {};
+    return d_bursts >= least_bursts && std::abs(late) * d_sps > 0.5 && late * late > outlier_ratio * variance(now);
 }
 
 bool slip_detector::confirms(const channel& moved, const channel& unmoved) const
@@ -91,11 +88,11 @@ bool slip_detector::confirms(const channel& moved, const channel& unmoved) const
     return distance(moved) < std::min({usual, distance(unmoved) / 2, most_misfit * energy(moved)});
 }
 
-void slip_detector::learn(const channel& now)
+void slip_detector::learn(const channel& now, double late)
 {
     if (d_bursts >= 2) {
         const int weight = d_bursts - 1;
-        d_mean_z += (std::pow(delay(now), 2) * energy(now) / growth() - d_mean_z) / weight;
+        d_mean_z += (late * late * energy(now) / growth() - d_mean_z) / weight;
         d_mean_distance += (distance(now) / growth() - d_mean_distance) / weight;
     }
     d_bursts = std::min(d_bursts + 1, memory_bursts);

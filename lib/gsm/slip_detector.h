@@ -13,8 +13,6 @@
 
 #include "gsm/burst_model.h"
 
-#include <optional>
-
 namespace gr::chanest::kernel::gsm
 {
 
@@ -32,13 +30,13 @@ public:
     //! Whether the last burst was an outlier, which the next will confirm or not.
     bool has_suspect() const { return d_has_suspect; }
 
-    //! d, in symbols, if it is an outlier.
-    std::optional<double> outlier(const channel& now) const;
+    //! Whether \p late, this burst's delay(), is an outlier.
+    bool is_outlier(const channel& now, double late) const;
 
     //! Note an outlier, which is not learnt.
     void suspect() { d_has_suspect = true; }
 
-    //! d, in symbols. It needs two bursts to have been learnt.
+    //! d, in symbols. It is 0 until two bursts have been learnt.
     double delay(const channel& now) const;
 
     //! Whether \p moved, a burst read at a new timing, is the old channel and \p unmoved is not.
@@ -47,8 +45,8 @@ public:
     //! The variance of d for this burst, in symbols².
     double variance(const channel& now) const;
 
-    //! Take in a burst that lies on the delay axis.
-    void learn(const channel& now);
+    //! Take in a burst that lies on the delay axis, with its delay().
+    void learn(const channel& now, double late);
 
 private:
     struct past_burst {

@@ -1,6 +1,7 @@
 #include "tune/sample_store.h"
 
 #include "core/numbers.h"
+#include "core/vector_math.h"
 
 #include <algorithm>
 
@@ -15,36 +16,13 @@ constexpr double block_seconds = 0.01;
 constexpr int memory_blocks = 16;      // a time constant of 0.16 s: a notch about 1 Hz to each side
 constexpr float max_magnitude = 1e12f; // the receivers square the samples in single precision
 
-struct totals {
-    gr_complexd sum = 0;
-    double energy = 0;
-};
-
-//! Sums in vector lanes of single precision, over runs short enough to keep the rounding small.
-totals add_up(const gr_complex* samples, size_t count)
+size_t count_zeros(const gr_complex* samples, size_t count)
 {
-    constexpr size_t lanes = 16, run = 1024;
     const float* values = floats(samples);
-    totals result;
-    for (size_t start = 0; start < 2 * count; start += run) {
-        float sums[lanes] = {}, squares[lanes] = {};
-        const size_t stop = std::min(start + run, 2 * count);
-        size_t i = start;
-        for (; i + lanes <= stop; i += lanes)
-            for (size_t k = 0; k < lanes; k++) {
-                sums[k] += values[i + k];
-                squares[k] += values[i + k] * values[i + k];
-            }
-        for (; i < stop; i++) {
-            sums[i & 1] += values[i];
-            squares[0] += values[i] * values[i];
-        }
-        for (size_t k = 0; k < lanes; k += 2) {
-            result.sum += gr_complexd(sums[k], sums[k + 1]);
-            result.energy += double(squares[k]) + squares[k + 1];
-        }
-    }
-    return result;
+    uint32_t zeros = 0;
+    for (size_t i = 0; i < 2 * count; i += 2) // with no branch, so that it is vectorised
+        zeros += (values[i] == 0) & (values[i + 1] == 0);
+    return zeros;
 }
 
 } // namespace
@@ -90,8 +68,7 @@ double sample_store::blank_share(double first, double last) const
         return 0;
     size_t blanks = to - from;
     for (int each = 0; each < antennas(); each++)
-        blanks = std::min<size_t>(
-            blanks, std::count(at(each, from), at(each, from) + (to - from), gr_complex(0)));
+        blanks = std::min(blanks, count_zeros(at(each, from), to - from));
     return double(blanks) / (to - from);
 }
 

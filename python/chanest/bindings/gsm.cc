@@ -34,7 +34,7 @@ void bind_gsm(py::module_& m)
         .def(
             "to_bytes",
             [](const gsm_burst& self, int arfcn) {
-                return py::bytes(pmt::serialize_str(self.to_pdu(arfcn)));
+                return py::bytes(self.to_bytes(arfcn));
             },
             "arfcn"_a = 0, "As gr-gsm's burst_file_sink writes it.");
 

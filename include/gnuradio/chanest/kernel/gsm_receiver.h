@@ -37,6 +37,9 @@ struct CHANEST_API gsm_burst {
 
     //! The message that gr-gsm's receiver sends on C0: a GSMTAP header, then a byte for each bit.
     pmt::pmt_t to_pdu(int arfcn) const;
+
+    //! That message serialised, as gr-gsm's burst_file_sink writes it.
+    std::string to_bytes(int arfcn) const;
 };
 
 struct gsm_status {

@@ -29,7 +29,8 @@ public:
                 int memory, float* symbols);
 
 private:
-    std::vector<float> d_metrics, d_interference;
+    std::vector<float> d_interference;
+    std::vector<uint64_t> d_choices;
 };
 
 } // namespace gr::chanest::kernel

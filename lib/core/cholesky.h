@@ -1,10 +1,10 @@
-// Cholesky's factorisation A = L Lᴴ, for the small matrices of one burst. At these sizes Eigen's
+// Cholesky's factorisation A = L Lᴴ, for matrices of up to some tens of rows. At these sizes Eigen's
 // spends more on its condition estimate and its calls than on the arithmetic.
 #pragma once
 
 #include <Eigen/Core>
 
-namespace gr::chanest::kernel::gsm
+namespace gr::chanest::kernel
 {
 
 //! Replace the lower triangle by L. Returns false if the matrix is not positive definite.
@@ -17,11 +17,11 @@ bool factorise(Matrix& matrix)
         auto* __restrict own = &matrix(0, column);
         int earlier = 0;
         for (; earlier + 4 <= column; earlier += 4) { // four at a time, since the columns are short
-            const auto* __restrict a = &matrix(0, earlier), * __restrict b =
-                                                                &matrix(0, earlier + 1);
-            const auto* __restrict c = &matrix(0, earlier + 2), * __restrict d =
-                                                                    &matrix(0, earlier + 3);
-            const auto p = conj(a[column]), q = conj(b[column]), r = conj(c[column]),
+            const auto* __restrict a = &matrix(0, earlier);
+const auto* __restrict b = &matrix(0, earlier + 1);
+const auto* __restrict c = &matrix(0, earlier + 2);
+const auto* __restrict d = &matrix(0, earlier + 3);
+const auto p = conj(a[column]), q = conj(b[column]), r = conj(c[column]),
                        s = conj(d[column]);
             for (int row = column; row < size; row++)
                 own[row] -= (p * a[row] + q * b[row]) + (r * c[row] + s * d[row]);
@@ -34,7 +34,7 @@ bool factorise(Matrix& matrix)
         }
         if (!(std::real(own[column]) > 0))
             return false;
-        const float scale = 1 / std::sqrt(std::real(own[column]));
+        const auto scale = 1 / std::sqrt(std::real(own[column]));
         for (int row = column; row < size; row++)
             own[row] *= scale;
     }
@@ -46,7 +46,7 @@ template <typename Matrix, typename Columns>
 void substitute_back(const Matrix& factor, Columns& columns)
 {
     for (int row = factor.rows() - 1; row >= 0; row--) {
-        const float scale = 1 / std::real(factor(row, row));
+        const auto scale = 1 / std::real(factor(row, row));
         for (int column = 0; column < columns.cols(); column++) {
             const auto value = columns(row, column) *= scale;
             for (int earlier = 0; earlier < row; earlier++)
@@ -62,7 +62,7 @@ Columns solve(Matrix matrix, Columns columns)
     if (!factorise(matrix))
         return columns.setZero();
     for (int row = 0; row < matrix.rows(); row++) {
-        const float scale = 1 / std::real(matrix(row, row));
+        const auto scale = 1 / std::real(matrix(row, row));
         for (int column = 0; column < columns.cols(); column++) {
             const auto value = columns(row, column) *= scale;
             for (int later = row + 1; later < matrix.rows(); later++)
@@ -73,4 +73,4 @@ Columns solve(Matrix matrix, Columns columns)
     return columns;
 }
 
-} // namespace gr::chanest::kernel::gsm
+} // namespace gr::chanest::kernel
