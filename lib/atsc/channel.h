@@ -16,7 +16,8 @@ using tap_array = Eigen::Array<gr_complex, Eigen::Dynamic, Eigen::Dynamic>; //!<
 
 //! Noise is known in this many bands (42 kHz each) across the sampled width, from its low edge up.
 constexpr int noise_bands = 160;
-constexpr int first_inner_band = noise_bands / 8, inner_bands = 3 * noise_bands / 4; //!< the channel's
+constexpr int first_inner_band = noise_bands / 8,
+              inner_bands = 3 * noise_bands / 4; //!< the channel's
 
 struct channel_state {
     tap_array taps;

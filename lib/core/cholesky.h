@@ -1,5 +1,5 @@
-// Cholesky's factorisation A = L Lᴴ, for matrices of up to some tens of rows. At these sizes Eigen's
-// spends more on its condition estimate and its calls than on the arithmetic.
+// Cholesky's factorisation A = L Lᴴ, for matrices of up to some tens of rows. At these sizes
+// Eigen's spends more on its condition estimate and its calls than on the arithmetic.
 #pragma once
 
 #include <Eigen/Core>
@@ -18,10 +18,10 @@ bool factorise(Matrix& matrix)
         int earlier = 0;
         for (; earlier + 4 <= column; earlier += 4) { // four at a time, since the columns are short
             const auto* __restrict a = &matrix(0, earlier);
-const auto* __restrict b = &matrix(0, earlier + 1);
-const auto* __restrict c = &matrix(0, earlier + 2);
-const auto* __restrict d = &matrix(0, earlier + 3);
-const auto p = conj(a[column]), q = conj(b[column]), r = conj(c[column]),
+            const auto* __restrict b = &matrix(0, earlier + 1);
+            const auto* __restrict c = &matrix(0, earlier + 2);
+            const auto* __restrict d = &matrix(0, earlier + 3);
+            const auto p = conj(a[column]), q = conj(b[column]), r = conj(c[column]),
                        s = conj(d[column]);
             for (int row = column; row < size; row++)
                 own[row] -= (p * a[row] + q * b[row]) + (r * c[row] + s * d[row]);

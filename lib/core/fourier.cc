@@ -43,7 +43,8 @@ fourier::fourier(size_t size) : d_size(size)
     const int parts = size >= large_size && size % 4 == 0 ? 4 : 1, length = size / parts;
     const auto plan = [&](int sign) {
         return make_plan([&] {
-            return fftwf_plan_many_dft(1, &length, parts, raw(in), nullptr, parts, 1, raw(out), nullptr, 1, length, sign, FFTW_ESTIMATE);
+            return fftwf_plan_many_dft(1, &length, parts, raw(in), nullptr, parts, 1, raw(out),
+                                       nullptr, 1, length, sign, FFTW_ESTIMATE);
         });
     };
     d_forward = plan(FFTW_FORWARD);

@@ -55,7 +55,8 @@ HWY_INLINE void some_dots(const float* a, const float* b, ptrdiff_t stride, size
 constexpr int columns_at_once = 8; // which keeps the multipliers busy
 
 template <int Most = columns_at_once>
-HWY_INLINE void few_dots(const float* a, const float* b, ptrdiff_t stride, size_t columns, size_t count, float* out)
+HWY_INLINE void few_dots(const float* a, const float* b, ptrdiff_t stride, size_t columns,
+                         size_t count, float* out)
 {
     if (columns >= Most)
         some_dots<Most>(a, b, stride, count, out);
@@ -73,7 +74,8 @@ void dots(const float* a, const float* b, ptrdiff_t stride, size_t columns, size
 totals add_up(const float* values, size_t count)
 {
     constexpr size_t run = 2048; // floats, that are summed in single precision
-    constexpr size_t group = 32; // of them at once, so that the additions need not wait for each other
+    constexpr size_t group =
+        32; // of them at once, so that the additions need not wait for each other
     const hn::CappedTag<float, 8> d;
     constexpr size_t lanes = hn::MaxLanes(decltype(d)()), vectors = group / lanes;
     totals result;
@@ -160,7 +162,8 @@ HWY_INLINE void add_some_correlations(const float* in, const float* taps, size_t
         sums[v] = hn::LoadU(d, out + v * hn::Lanes(d));
     for (size_t k = 0; k < length; k++)
         for (size_t v = 0; v < Vectors; v++)
-            sums[v] = hn::MulAdd(hn::Set(d, taps[k]), hn::LoadU(d, in + k + v * hn::Lanes(d)), sums[v]);
+            sums[v] =
+                hn::MulAdd(hn::Set(d, taps[k]), hn::LoadU(d, in + k + v * hn::Lanes(d)), sums[v]);
     for (size_t v = 0; v < Vectors; v++)
         hn::StoreU(sums[v], d, out + v * hn::Lanes(d));
 }

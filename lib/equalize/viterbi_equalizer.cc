@@ -2,8 +2,8 @@
 //
 //     J[n] = J[n - 1] + a[n] (z[n] - Σ s[k] a[n - k]),    k = 1 ... memory
 //
-// A state holds the latest symbols, newest in its top bit, with 1 for +1. Each step leaves a bit for
-// each state, which is the oldest symbol of the state that its best path came from.
+// A state holds the latest symbols, newest in its top bit, with 1 for +1. Each step leaves a bit
+// for each state, which is the oldest symbol of the state that its best path came from.
 #include <gnuradio/chanest/kernel/viterbi_equalizer.h>
 
 #include "core/require.h"
@@ -44,7 +44,9 @@ HWY_INLINE hn::Vec<D> select(D d, hn::Vec<D> even, hn::Vec<D> odd, size_t state,
 
 //! The number of states is a constant, so that the metrics of a small trellis stay in registers.
 template <size_t States>
-HWY_INLINE void run_trellis(const float* matched, const int8_t* known, size_t count, const float* interference, float oldest, uint64_t* choices, float* symbols)
+HWY_INLINE void run_trellis(const float* matched, const int8_t* known, size_t count,
+                            const float* interference, float oldest, uint64_t* choices,
+                            float* symbols)
 {
     constexpr size_t half = States / 2, words = (States + 63) / 64;
     constexpr float forbidden = -1e30f;
@@ -64,8 +66,11 @@ HWY_INLINE void run_trellis(const float* matched, const int8_t* known, size_t co
             const auto even = every_second<0>(d, metrics[2 * j], metrics[2 * j + 1]);
             const auto odd = every_second<1>(d, metrics[2 * j], metrics[2 * j + 1]);
             const auto others = hn::LoadU(d, interference + j * lanes);
-            next[j] = hn::Add(select(d, hn::Sub(even, last), hn::Add(odd, last), j * lanes, chosen), hn::Add(if_low, others));
-            next[pairs + j] = hn::Add(select(d, hn::Add(even, last), hn::Sub(odd, last), half + j * lanes, chosen), hn::Sub(if_high, others));
+            next[j] = hn::Add(select(d, hn::Sub(even, last), hn::Add(odd, last), j * lanes, chosen),
+                              hn::Add(if_low, others));
+            next[pairs + j] = hn::Add(
+                select(d, hn::Add(even, last), hn::Sub(odd, last), half + j * lanes, chosen),
+                hn::Sub(if_high, others));
         }
         for (size_t j = 0; j < 2 * pairs; j++)
             metrics[j] = next[j];
@@ -92,7 +97,8 @@ HWY_INLINE void run_for_memory(int memory, Arguments... arguments)
         run_for_memory<Most - 1>(memory, arguments...);
 }
 
-void find_sequence(const float* matched, const int8_t* known, size_t count, int memory, const float* interference, float oldest, uint64_t* choices, float* symbols)
+void find_sequence(const float* matched, const int8_t* known, size_t count, int memory,
+                   const float* interference, float oldest, uint64_t* choices, float* symbols)
 {
     run_for_memory(memory, matched, known, count, interference, oldest, choices, symbols);
 }
@@ -128,7 +134,8 @@ void viterbi_equalizer::detect(const float* matched, const int8_t* known, size_t
     const size_t states = size_t(1) << in_range("memory", memory, 1, max_memory);
     tabulate_interference(correlation, memory, d_interference);
     d_choices.resize(std::max(d_choices.size(), count * ((states + 63) / 64)));
-    HWY_DYNAMIC_DISPATCH(find_sequence)(matched, known, count, memory, d_interference.data(), correlation[memory - 1], d_choices.data(), symbols);
+    HWY_DYNAMIC_DISPATCH(find_sequence)(matched, known, count, memory, d_interference.data(),
+                                        correlation[memory - 1], d_choices.data(), symbols);
 }
 
 } // namespace gr::chanest::kernel

@@ -73,7 +73,8 @@ struct noise_meter::tables {
     double variance(const gr_complex* window, const gr_complex* estimate) const
     {
         const auto chosen = strongest<up_to<int, Taps>>(estimate, taps, fitted);
-        up_to<gr_complexd, Rows> residual = Eigen::VectorXcf::Map(window + taps - 1, rows).cast<gr_complexd>();
+        up_to<gr_complexd, Rows> residual =
+            Eigen::VectorXcf::Map(window + taps - 1, rows).cast<gr_complexd>();
         up_to<gr_complexd, Taps> fit(fitted);
         for (int i = 0; i < fitted; i++)
             fit[i] = column(chosen[i]).dot(residual);
@@ -114,7 +115,9 @@ double noise_meter::measure(const gr_complex* window, const gr_complex* taps) co
     const tables& t = *d_tables;
     if (t.fitted == 0)
         return NAN;
-    return t.taps <= few_taps && t.rows <= few_rows ? t.variance<few_taps, few_rows>(window, taps) : t.variance<Eigen::Dynamic, Eigen::Dynamic>(window, taps);
+    return t.taps <= few_taps && t.rows <= few_rows
+               ? t.variance<few_taps, few_rows>(window, taps)
+               : t.variance<Eigen::Dynamic, Eigen::Dynamic>(window, taps);
 }
 
 } // namespace gr::chanest::kernel

@@ -9,8 +9,10 @@ namespace
 
 // Empirical. They trade speed against errors, which bench/gsm_errors.py counts.
 constexpr int max_iterations = 4;
-constexpr float error_free_snr = 120; // 21 dB: errors are too rare for another iteration to matter
-constexpr float restart_sinr = 30;    // 15 dB behind the whitening filter; below it, start again
+constexpr float restart_sinr = 30; // 15 dB behind the whitening filter; below it, start again
+
+// One wrong symbol leaves 4 / fit_rows of the power in the residual. A fit with less has none.
+constexpr float error_free_snr = fit_rows / 4.f;
 
 // Most of an estimate's expected error lies in the outer taps, which the smoothing removes anyway.
 constexpr float inner_error_share = 0.4f; // empirical, as above

@@ -1,7 +1,7 @@
 #include "gsm/burst_fit.h"
 
-#include "core/vector_math.h"
 #include "core/cholesky.h"
+#include "core/vector_math.h"
 
 namespace gr::chanest::kernel::gsm
 {

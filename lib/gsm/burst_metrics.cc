@@ -1,8 +1,8 @@
 #include "gsm/burst_metrics.h"
 
+#include "core/cholesky.h"
 #include "core/numbers.h"
 #include "core/vector_math.h"
-#include "core/cholesky.h"
 
 namespace gr::chanest::kernel::gsm
 {

@@ -21,7 +21,19 @@ gsmtap gsmtap_of(const gsm_burst& burst, int arfcn)
         return uint8_t(int(std::fmax(-128, std::fmin(127, std::round(db)))));
     };
     constexpr float load_db = 17; // gr-gsm takes the samples for volts across 50 ohms
-    gsmtap bytes = {version, header_words, um_burst, uint8_t(burst.slot), uint8_t(arfcn >> 8), uint8_t(arfcn), level(burst.power_db - load_db), level(burst.snr_db), uint8_t(burst.frame >> 24), uint8_t(burst.frame >> 16), uint8_t(burst.frame >> 8), uint8_t(burst.frame), burst.kind};
+    gsmtap bytes = {version,
+                    header_words,
+                    um_burst,
+                    uint8_t(burst.slot),
+                    uint8_t(arfcn >> 8),
+                    uint8_t(arfcn),
+                    level(burst.power_db - load_db),
+                    level(burst.snr_db),
+                    uint8_t(burst.frame >> 24),
+                    uint8_t(burst.frame >> 16),
+                    uint8_t(burst.frame >> 8),
+                    uint8_t(burst.frame),
+                    burst.kind};
     std::copy(burst.bits.begin(), burst.bits.end(), bytes.begin() + header_bytes);
     return bytes;
 }

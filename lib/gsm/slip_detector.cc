@@ -78,7 +78,8 @@ double slip_detector::variance(const channel& now) const
 
 bool slip_detector::is_outlier(const channel& now, double late) const
 {
-    return d_bursts >= least_bursts && std::abs(late) * d_sps > 0.5 && late * late > outlier_ratio * variance(now);
+    return d_bursts >= least_bursts && std::abs(late) * d_sps > 0.5 &&
+           late * late > outlier_ratio * variance(now);
 }
 
 bool slip_detector::confirms(const channel& moved, const channel& unmoved) const

@@ -28,7 +28,8 @@ std::vector<uint8_t> randomizer_sequence()
     std::vector<dtv::plinfo> places(data_segments);
     for (int number = 0; number < data_segments; number++)
         places[number].set_regular_seg(false, number);
-    call(*dtv::atsc_derandomizer::make(), data_segments, {zeros.data(), places.data()}, {sequence.data()});
+    call(*dtv::atsc_derandomizer::make(), data_segments, {zeros.data(), places.data()},
+         {sequence.data()});
     return sequence;
 }
 
@@ -106,7 +107,8 @@ bool packet_decoder::correct(uint8_t* word)
     return !std::equal(word + 1, word + packet_bytes, word);
 }
 
-// Byte n of a field goes through branch n mod 52 of the interleaver, and branch k delays it by 208 k.
+// Byte n of a field goes through branch n mod 52 of the interleaver, and branch k delays it by 208
+// k.
 void packet_decoder::decode_group(int first, std::vector<uint8_t>& packets)
 {
     constexpr int branch_delay = 4 * branches;

@@ -165,11 +165,13 @@ void trellis_decoder::decode(const float* levels, size_t rows, float noise, floa
     constexpr size_t row_bytes = trellises * sizeof(float);
     for (size_t window = 0; window < windows.count; window++)
         for (size_t step = 0, row = windows.first_read(window); step < steps; step++, row++)
-            hwy::CopyBytes<row_bytes>(levels + row * trellises, &d_levels[windows.place(window, row)]);
+            hwy::CopyBytes<row_bytes>(levels + row * trellises,
+                                      &d_levels[windows.place(window, row)]);
     HWY_DYNAMIC_DISPATCH(decode_lanes)(d_levels.data(), steps, width, noise, d_scratch.data(),
                                        d_means.data(), d_variances.data(), d_hard_decisions.data());
     for (size_t window = 0; window < windows.count; window++)
-        for (size_t row = windows.first_decided(window); row < windows.first_decided(window + 1); row++) {
+        for (size_t row = windows.first_decided(window); row < windows.first_decided(window + 1);
+             row++) {
             const size_t at = windows.place(window, row);
             hwy::CopyBytes<row_bytes>(&d_means[at], means + row * trellises);
             hwy::CopyBytes<row_bytes>(&d_hard_decisions[at], hard_decisions + row * trellises);

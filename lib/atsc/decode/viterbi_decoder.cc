@@ -38,7 +38,8 @@ HWY_INLINE void run_forward(const int16_t* HWY_RESTRICT levels, size_t steps,
             for (int state = 0; state < 4; state++) {
                 const int b = state / 2, subset = 2 * (state % 2) + b;
                 const int16_t low = metrics[b][lane] + squared_distance(levels[lane], subset),
-                              high = metrics[b + 2][lane] + squared_distance(levels[lane], subset ^ 2);
+                              high =
+                                  metrics[b + 2][lane] + squared_distance(levels[lane], subset ^ 2);
                 next[state] = std::min(low, high);
                 chosen |= int16_t(high < low) << state;
             }
@@ -58,7 +59,8 @@ HWY_INLINE void trace_back(const int16_t* HWY_RESTRICT choices, size_t steps,
         at -= width;
         for (size_t lane = 0; lane < width; lane++) {
             const int16_t from_high = (choices[at + lane] & states[lane]) != 0;
-            const int16_t z0 = states[lane] > 2, z1 = int16_t((states[lane] & 0b1010) != 0) ^ from_high;
+            const int16_t z0 = states[lane] > 2,
+                          z1 = int16_t((states[lane] & 0b1010) != 0) ^ from_high;
             const int16_t centre = 4 * z1 + 2 * z0 - 3;
             levels[at + lane] = centre + (levels[at + lane] > int16_t(centre * unit) ? 4 : -4);
             states[lane] = (1 + z0) * (1 + 3 * from_high);
@@ -83,7 +85,8 @@ HWY_INLINE void widen_row(const int16_t* decisions, float* out)
 {
     const tag d;
     for (size_t k = 0; k < trellises; k += hn::Lanes(d)) {
-        const auto wide = hn::PromoteTo(hn::RebindToSigned<tag>(), hn::LoadU(narrow_tag(), decisions + k));
+        const auto wide =
+            hn::PromoteTo(hn::RebindToSigned<tag>(), hn::LoadU(narrow_tag(), decisions + k));
         hn::StoreU(hn::ConvertTo(d, wide), d, out + k);
     }
 }
@@ -93,12 +96,14 @@ void decode_hard(const float* levels, size_t rows, int16_t* lanes, int16_t* choi
 {
     const trellis_windows windows(rows);
     for (size_t window = 0; window < windows.count; window++)
-        for (size_t step = 0, row = windows.first_read(window); step < windows.steps(); step++, row++)
+        for (size_t step = 0, row = windows.first_read(window); step < windows.steps();
+             step++, row++)
             quantise_row(levels + row * trellises, lanes + windows.place(window, row));
     run_forward(lanes, windows.steps(), choices);
     trace_back(choices, windows.steps(), lanes);
     for (size_t window = 0; window < windows.count; window++)
-        for (size_t row = windows.first_decided(window); row < windows.first_decided(window + 1); row++)
+        for (size_t row = windows.first_decided(window); row < windows.first_decided(window + 1);
+             row++)
             widen_row(lanes + windows.place(window, row), decisions + row * trellises);
 }
 

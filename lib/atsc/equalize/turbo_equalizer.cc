@@ -34,8 +34,8 @@ constexpr float feedback_variance = 0.05f; // v of its decisions: one in 80 off 
 // Under this σ², 1.1 dB from the threshold, p is about half of converged_variance at once.
 constexpr float easy_noise = 0.58f;
 
-// An easy block may keep the last channel if that adds this share to its noise (0.09 dB), and if the
-// noise's level has changed by no more than this.
+// An easy block may keep the last channel if that adds this share to its noise (0.09 dB), and if
+// the noise's level has changed by no more than this.
 constexpr float negligible_error = 0.02f, negligible_noise_change = 0.05f;
 
 float nearest_level(float value)
@@ -123,7 +123,8 @@ bool turbo_equalizer::is_nearly_last(const channel_state& channel) const
         return which.noise.middleRows(first_inner_band, inner_bands).colwise().mean();
     };
     const Eigen::ArrayXXf noise = level_of(channel);
-    const auto error = symbol_energy * symbols_per_sample * (channel.taps - d_channel.taps).abs2().colwise().sum();
+    const auto error =
+        symbol_energy * symbols_per_sample * (channel.taps - d_channel.taps).abs2().colwise().sum();
     return (error < negligible_error * noise).all() &&
            ((noise - level_of(d_channel)).abs() < negligible_noise_change * noise).all();
 }
@@ -230,8 +231,8 @@ turbo_equalizer::outcome turbo_equalizer::iterate_with_feedback()
     const bool has_nulls = d_linear_noise > null_noise && d_linear_noise > null_loss * d_dfe_noise;
     const outcome plain = iterate(usual_iterations, has_nulls);
     const bool feedback_helps =
-        d_dfe_noise < threshold_noise &&
-        (d_linear_noise > feedback_gain * d_dfe_noise || plain.posterior_variance > failing_variance);
+        d_dfe_noise < threshold_noise && (d_linear_noise > feedback_gain * d_dfe_noise ||
+                                          plain.posterior_variance > failing_variance);
     if (!has_nulls || plain.converged || !feedback_helps)
         return plain;
 
@@ -255,13 +256,15 @@ turbo_equalizer::outcome turbo_equalizer::equalise(bool hurry)
     return result;
 }
 
-std::optional<turbo_equalizer::outcome> turbo_equalizer::equalise_easily(const channel_state& channel)
+std::optional<turbo_equalizer::outcome>
+turbo_equalizer::equalise_easily(const channel_state& channel)
 {
     if (!(d_linear_noise < easy_noise) || !is_nearly_last(channel))
         return {};
     combine_antennas();
     const float expected = std::max(cancel_interference(), least_noise);
-    const float variance = d_decider.decide_hard(d_place, d_levels.data(), expected, d_posterior_means.data(), d_hard_decisions.data());
+    const float variance = d_decider.decide_hard(d_place, d_levels.data(), expected,
+                                                 d_posterior_means.data(), d_hard_decisions.data());
     const float noise = mean_square_error() + variance;
     if (!(noise < easy_noise))
         return {};

@@ -11,7 +11,9 @@
 //     extrinsic         ρ = p / σ²,   x = (m - ρ z) / (1 - ρ),   v = σ² ρ / (1 - ρ)
 //
 // The first is the linear MMSE equaliser. On an easy channel, that and hard decisions are enough.
-// Where deep nulls stall the iterations, decision feedback restarts them; that is our own addition. The DFT makes the convolution circular, so a guard at each end of the block is discarded, as in overlap-save.
+// Where deep nulls stall the iterations, decision feedback restarts them; that is our own addition.
+// The DFT makes the convolution circular, so a guard at each end of the block is discarded, as in
+// overlap-save.
 #pragma once
 
 #include "atsc/equalize/channel_error.h"
@@ -114,10 +116,10 @@ private:
     feedback_equalizer d_feedback;
     block_place d_place = {};
     std::vector<antenna> d_antennas;
-    channel_state d_channel; //!< that G and N were last made from
+    channel_state d_channel;                                 //!< that G and N were last made from
     float d_linear_noise = INFINITY, d_dfe_noise = INFINITY; //!< that it leaves in z
-    aligned<gr_complex> d_matched;    //!< M
-    aligned<float> d_power, d_filter; //!< P and W
+    aligned<gr_complex> d_matched;                           //!< M
+    aligned<float> d_power, d_filter;                        //!< P and W
     aligned<float> d_extrinsic_means, d_levels, d_posterior_means, d_hard_decisions;
     float d_extrinsic_variance = symbol_energy;
     aligned<gr_complex> d_remodulated; //!< DFT(x), on the bins of the samples

@@ -33,9 +33,7 @@ void bind_gsm(py::module_& m)
         .def("to_pdu", &gsm_burst::to_pdu, "arfcn"_a = 0)
         .def(
             "to_bytes",
-            [](const gsm_burst& self, int arfcn) {
-                return py::bytes(self.to_bytes(arfcn));
-            },
+            [](const gsm_burst& self, int arfcn) { return py::bytes(self.to_bytes(arfcn)); },
             "arfcn"_a = 0, "As gr-gsm's burst_file_sink writes it.");
 
     using receiver = kernel::gsm_receiver;
