@@ -132,12 +132,30 @@ void inner_product(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, siz
     result[1] = imag;
 }
 
-void add_products(const float* HWY_RESTRICT a, const float* HWY_RESTRICT b, size_t count,
-                  float* HWY_RESTRICT out)
+#if HWY_TARGET != HWY_SCALAR
+//! The products of interleaved complex values, plus \p start.
+template <class D, class V = hn::Vec<D>>
+HWY_INLINE V multiply_add(D d, V a, V b, V start)
 {
-    for (size_t i = 0; i < 2 * count; i += 2) {
-        out[i] += a[i] * b[i] - a[i + 1] * b[i + 1];
-        out[i + 1] += a[i + 1] * b[i] + a[i] * b[i + 1];
+    const V crossed = hn::Mul(hn::Reverse2(d, a), hn::DupOdd(b));
+    const V signs = hn::OddEven(hn::Set(d, 1), hn::Set(d, -1));
+    return hn::MulAdd(crossed, signs, hn::MulAdd(a, hn::DupEven(b), start));
+}
+#endif
+
+void add_products(const float* a, const float* b, size_t count, const float* start, float* out)
+{
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const hn::ScalableTag<float> d;
+    for (; i + hn::Lanes(d) <= 2 * count; i += hn::Lanes(d)) {
+        const auto before = start ? hn::LoadU(d, start + i) : hn::Zero(d);
+        hn::StoreU(multiply_add(d, hn::LoadU(d, a + i), hn::LoadU(d, b + i), before), d, out + i);
+    }
+#endif
+    for (; i < 2 * count; i += 2) {
+        out[i] = a[i] * b[i] - a[i + 1] * b[i + 1] + (start ? start[i] : 0);
+        out[i + 1] = a[i + 1] * b[i] + a[i] * b[i + 1] + (start ? start[i + 1] : 0);
     }
 }
 
@@ -146,7 +164,22 @@ void cross_fade(const float* HWY_RESTRICT in, int count, gr_complex offset, gr_c
 {
     const float *late = in + 2 * count, slope = 1.f / count;
     const float re = offset.real(), im = offset.imag(), c = gain.real(), s = gain.imag();
-    for (int n = 0; n < count; n++) {
+    int n = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const hn::ScalableTag<float> d;
+    const int step = hn::Lanes(d) / 2;
+    const auto offsets = hn::OddEven(hn::Set(d, im), hn::Set(d, re));
+    const auto gains = hn::OddEven(hn::Set(d, s), hn::Set(d, c));
+    auto middles = hn::MulAdd(hn::DupEven(hn::Iota(d, 0)), hn::Set(d, 0.5f), hn::Set(d, 0.5f));
+    for (; n + step <= count; n += step, middles = hn::Add(middles, hn::Set(d, step))) {
+        const auto first = hn::Sub(hn::LoadU(d, in + 2 * n), offsets);
+        const auto second =
+            multiply_add(d, hn::Sub(hn::LoadU(d, late + 2 * n), offsets), gains, hn::Zero(d));
+        const auto rising = hn::Mul(middles, hn::Set(d, slope));
+        hn::StoreU(hn::MulAdd(rising, hn::Sub(first, second), second), d, out + 2 * n);
+    }
+#endif
+    for (; n < count; n++) {
         const float rising = (n + 0.5f) * slope, x = late[2 * n] - re, y = late[2 * n + 1] - im;
         out[2 * n] = rising * (in[2 * n] - re) + (1 - rising) * (x * c - y * s);
         out[2 * n + 1] = rising * (in[2 * n + 1] - im) + (1 - rising) * (y * c + x * s);
@@ -276,9 +309,10 @@ gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count)
     return {result[0], result[1]};
 }
 
-void add_products(const gr_complex* a, const gr_complex* b, size_t count, gr_complex* out)
+void add_products(const gr_complex* a, const gr_complex* b, size_t count, const gr_complex* start,
+                  gr_complex* out)
 {
-    HWY_DYNAMIC_DISPATCH(add_products)(floats(a), floats(b), count, floats(out));
+    HWY_DYNAMIC_DISPATCH(add_products)(floats(a), floats(b), count, floats(start), floats(out));
 }
 
 void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex gain,

@@ -26,8 +26,9 @@ totals add_up(const gr_complex* values, size_t count);
 //! Σ conj(a) b
 gr_complex inner_product(const gr_complex* a, const gr_complex* b, size_t count);
 
-//! out[i] += a[i] b[i]
-void add_products(const gr_complex* a, const gr_complex* b, size_t count, gr_complex* out);
+//! out[i] = a[i] b[i] + start[i]; \p start may be \p out, or null for zeros
+void add_products(const gr_complex* a, const gr_complex* b, size_t count, const gr_complex* start,
+                  gr_complex* out);
 
 //! out[i] = w (in[i] - offset) + (1 - w) gain (in[i + count] - offset), w = (i + ½) / count
 void cross_fade(const gr_complex* in, int count, gr_complex offset, gr_complex gain,

@@ -72,7 +72,6 @@ void periodic_correlator::correlate(const gr_complex* periods, size_t count, gr_
     auto& [period, lags, section, transform, samples, bins, sum, weights] = *d_state;
     const size_t size = transform.size();
     for (size_t row = 0; row < count; row++, periods += period, out += lags) {
-        std::fill_n(floats(sum.data()), 2 * size, 0.f);
         for (size_t part = 0; part < weights.size(); part++) {
             for (size_t done = 0, from = part * section; done < size; from = 0) {
                 const size_t run = std::min(size - done, period - from);
@@ -80,7 +79,8 @@ void periodic_correlator::correlate(const gr_complex* periods, size_t count, gr_
                 done += run;
             }
             transform.forward(samples, bins);
-            add_products(bins.data(), weights[part].data(), size, sum.data());
+            add_products(bins.data(), weights[part].data(), size, part ? sum.data() : nullptr,
+                         sum.data());
         }
         transform.inverse(sum, bins);
         std::copy_n(bins.begin(), lags, out);

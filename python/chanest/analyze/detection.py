@@ -137,7 +137,8 @@ class PathDetector:
 
     def _summed_residual(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """The sum of z over the Doppler bins in the fit, and the most that noise gives it."""
-        residual = self._statistic(fit.residual)[self._bins].sum(axis=0)
+        rows = fit.residual.reshape(self._data.spectra.shape)[self._bins]
+        residual = self._statistic(rows.reshape(-1, rows.shape[2])).sum(axis=0)
         return residual, (2 * len(self._bins) + self.threshold) * self.floor
 
     def _measure_floor(self, statistic: np.ndarray) -> None:

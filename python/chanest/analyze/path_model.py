@@ -14,6 +14,7 @@ through Hann's window.
 """
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from scipy import fft
 
 from ..core.spectrum import phasor, power_of
 from ..signals.pulses import Pulse
-from .profile import Axis
+from .profile import CACHED_VALUES, Axis
 
 POINTS_PER_CELL = 4  # of the search grid, so that a path is within 1/8 cell of a point
 PADDING_CELLS = 16  # of zeros after the taps, so that a path's tails do not wrap round
@@ -69,6 +70,9 @@ class PathModel:
         )
         self.grid = np.arange(self._points) * self._size / self._points
         self.grid = self.grid[self.grid <= axis.taps - 1]
+        self._stretches = _stretches(
+            np.floor(self._frequencies * self._size + 1e-6).astype(int) % self._points
+        )
         energy = np.sum(self._shape**2)
         self._matched = (self._shape / energy * np.exp(-1j * np.angle(self._response))).astype("F")
         # The variance of a lone path's gain, for white noise of variance 1 in each tap.
@@ -83,7 +87,11 @@ class PathModel:
         """The power that a lone path would have at each delay of `grid`."""
         if self.axis.taps <= SHORT_SPAN:
             return power_of(_product(spectra.astype("F", copy=False), self._matched_matrix))
-        return power_of(self._correlated(spectra))
+        rows, step = spectra.reshape(-1, spectra.shape[-1]), -(-CACHED_VALUES // self._points)
+        power = np.empty((len(rows), len(self.grid)), np.float32)
+        for first in range(0, len(rows), step):
+            power[first : first + step] = power_of(self._correlated(rows[first : first + step]))
+        return power.reshape(*spectra.shape[:-1], len(self.grid))
 
     @cached_property
     def _spectra_matrix(self) -> np.ndarray:
@@ -98,9 +106,8 @@ class PathModel:
 
     def _correlated(self, spectra: np.ndarray) -> np.ndarray:
         padded = np.zeros((*spectra.shape[:-1], self._points), np.complex64)
-        padded[..., np.floor(self._frequencies * self._size + 1e-6).astype(int)] = (
-            spectra * self._matched
-        )
+        for source, target in self._stretches:
+            np.multiply(spectra[..., source], self._matched[source], out=padded[..., target])
         return fft.ifft(padded, norm="forward", overwrite_x=True)[..., : len(self.grid)]
 
     def templates(self, delays: np.ndarray) -> np.ndarray:
@@ -155,6 +162,16 @@ class PathModel:
         gradient = np.sum(fit.gains.conj() * (fit.residual @ slopes.conj().T), axis=0).real
         diagonal = np.diag(curvature.diagonal() + 1e-300)
         return np.linalg.solve(curvature + damping * diagonal, gradient)
+
+
+def _stretches(places: np.ndarray) -> list[tuple[slice, slice]]:
+    """For each run of successive places: where it is among them, and where they point."""
+    edges = np.r_[0, np.flatnonzero(np.diff(places) != 1) + 1, len(places)].tolist()
+    return [
+        (slice(first, stop), slice(places[first], places[first] + stop - first))
+        for first, stop in pairwise(edges)
+        if stop > first
+    ]
 
 
 def _product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ ALIGNABLE_ERROR_DB = -6  # an estimate's error, below which its profile shows wh
 ALIGNMENT_POINTS = 4  # per tap, at which profiles are correlated: enough for a parabola
 BATCH_TAPS = 2**16  # interpolated at a time, which bounds the memory
 NEGLIGIBLE_DELAY = 1e-5  # taps: its error is 90 dB down
+CACHED_VALUES = 2**15  # that are transformed at a time, and so stay in the cache
 DELAY_PADDING = 32  # taps of zeros, so that a fractional delay's tails do not wrap round
 
 # The blind paper's channel is a few taps, one to a symbol, unless it was sampled fractionally.
@@ -93,8 +94,14 @@ def delayed(taps: np.ndarray, by: np.ndarray, centre: float = 0) -> np.ndarray:
 
     size = fft.next_fast_len(taps.shape[-1] + DELAY_PADDING + int(np.abs(by).max()))
     frequencies = bin_frequencies(size, centre) + centre
-    ramps = quick_phasor(np.outer(-by.ravel(), frequencies))
-    return fft.ifft(fft.fft(taps, size) * ramps[:, None])[..., : taps.shape[-1]]
+    result, step = np.empty(taps.shape, taps.dtype), -(-CACHED_VALUES // (taps.shape[1] * size))
+    by = np.broadcast_to(by.ravel(), len(taps))
+    for first in range(0, len(taps), step):
+        some = slice(first, first + step)
+        spectra = fft.fft(taps[some], size)
+        spectra *= quick_phasor(np.outer(-by[some], frequencies))[:, None]
+        result[some] = fft.ifft(spectra, overwrite_x=True)[..., : taps.shape[-1]]
+    return result
 
 
 def windowed(taps: np.ndarray, axis: Axis, factor: int) -> np.ndarray:

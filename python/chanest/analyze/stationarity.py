@@ -29,10 +29,11 @@ def profile_departs(powers: np.ndarray, floor: np.ndarray, antennas: int, cell: 
         floor: the noise in them at each delay.
         cell: the delay resolution, in those delays' steps.
     """
-    from scipy.ndimage import maximum_filter1d
-
     mean = powers.mean(axis=0, dtype=float)
-    peaks = maximum_filter1d(mean - floor, 2 * int(LOBE_CELLS * cell) + 1)
+    half = int(LOBE_CELLS * cell)
+    peaks = np.lib.stride_tricks.sliding_window_view(
+        np.pad(mean - floor, half, "edge"), 2 * half + 1
+    ).max(axis=1)
     material = MATERIAL_CHANGE * np.maximum(peaks, peaks.max() / MATERIAL_RANGE)
     blocks = np.array(
         [each.mean(axis=0) for each in np.array_split(powers, min(len(powers), BLOCKS))]

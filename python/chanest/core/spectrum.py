@@ -62,8 +62,11 @@ def phasor(cycles: np.ndarray | float) -> np.ndarray:
 
 def quick_phasor(cycles: np.ndarray) -> np.ndarray:
     """In single precision, which is ten times as fast."""
-    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
+    angles = (cycles - np.rint(cycles)).astype(np.float32, copy=False)
+    angles *= 2 * np.pi
+    phasors = np.empty(angles.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
+    return phasors
 
 
 def bin_frequencies(size: int, centre: float = 0) -> np.ndarray:

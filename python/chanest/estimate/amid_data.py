@@ -17,15 +17,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, linalg
 
-from ..core.spectrum import energy_of
+from ..core.spectrum import power_of
 from .band import TrainingBand
 from .leakage import Leakage, LeakageMeter, data_spectrum, mean_energy
 from .model import Model
 from .noise_subspace import noise_rows
 from .polyphase import join_phases, loading, split_phases
+from .toeplitz import times_toeplitz
 
 LEAST_NOISE_ROWS = 4  # from which the noise can be measured at all
 BATCH_VALUES = 2**16  # of the weights that are made at a time, which then stay in the cache
+# For a product with a matrix, BLAS first copies that matrix, which so few windows do not repay.
+FEW_WINDOWS = 4
 
 
 class AmidDataEstimator:
@@ -51,32 +54,34 @@ class AmidDataEstimator:
         self.lead, self.length = model.precursors * sps, model.window * sps
         self._random = np.random.default_rng(0)
 
-        weights = self.unfiltered = _weights(model, band, snr_db, channels)
-        if band.is_partial:
-            weights = band.filtered(weights)
-        self.noise_gain = np.repeat(energy_of(weights).astype(float), sps)
-        self._weights = weights
+        self.unfiltered = _weights(model, band, snr_db, channels)
+        noise_gain, leverage = _energies(self.unfiltered, band)
+        self.noise_gain = np.repeat(noise_gain, sps)
         self.confine(np.arange(model.taps))
-        self.is_cramped = len(self._matrix) - model.taps < LEAST_NOISE_ROWS
-        self._meter = LeakageMeter(model, sps, band, weights, self.unfiltered, self._random)
+        self.is_cramped = len(self._noise_rows) < LEAST_NOISE_ROWS
+        self._meter = LeakageMeter(model, sps, band, self.unfiltered, leverage, self._random)
 
     def __call__(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The taps of each row, and values that hold only its noise, at the noise's power.
 
         The first `inner` of those, for each phase, come from the band's middle.
         """
-        both = split_phases(windows, self.sps) @ self._matrix.T
-        taps, noise = np.hsplit(both, [self.model.taps])
+        rows = split_phases(windows, self.sps)
+        taps, noise = (
+            self._band.filtered(_applied(self.unfiltered, rows)),
+            rows @ self._noise_rows.T,
+        )
         return join_phases(taps, self.sps), join_phases(noise, self.sps)
 
     def confine(self, support: np.ndarray) -> None:
         """Measure the noise as if only these taps held paths, for a span that `is_cramped`."""
-        rows, self.inner = noise_rows(self.model, self._band, self.sps, support, self._random)
-        self._matrix = np.vstack([self._weights, rows])
+        self._noise_rows, self.inner = noise_rows(
+            self.model, self._band, self.sps, support, self._random
+        )
 
     def whole_response(self, windows: np.ndarray) -> np.ndarray:
         """The taps without the band's filter, which explain all of the samples."""
-        return join_phases(split_phases(windows, self.sps) @ self.unfiltered.T, self.sps)
+        return join_phases(_applied(self.unfiltered, split_phases(windows, self.sps)), self.sps)
 
     def leakage(self, windows: np.ndarray, noise: np.ndarray) -> Leakage:
         """Measure the data on each side of these trainings, and work out what it does.
@@ -88,6 +93,24 @@ class AmidDataEstimator:
             noise: the power in each training's windows.
         """
         return self._meter.measure(windows, noise.mean(), self.noise_gain[:: self.sps])
+
+
+def _applied(matrix: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """The matrix times each of the rows of `windows`, as rows."""
+    if not 1 < len(windows) <= FEW_WINDOWS:
+        return np.asarray(windows @ matrix.T)
+    parts = np.array_split(matrix, min(-(-matrix.size // BATCH_VALUES), len(matrix)))
+    return np.hstack([(part @ windows[..., None])[..., 0] for part in parts])
+
+
+def _energies(weights: np.ndarray, band: TrainingBand) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row and of each column of F times the weights, which is never held whole."""
+    of_rows, of_columns = np.zeros(len(weights)), []
+    for some in np.array_split(weights.T, min(-(-weights.size // BATCH_VALUES), weights.shape[1])):
+        power = power_of(band.filtered(np.ascontiguousarray(some)))
+        of_rows += power.sum(axis=0)
+        of_columns.append(power.sum(axis=1))
+    return of_rows, np.concatenate(of_columns)
 
 
 def _weights(
@@ -103,9 +126,10 @@ def _weights(
     if snr_db is not None:
         noise = model.assumed_noise(snr_db) * (1 if channels is None else mean_energy(channels))
         for rows, covariance in _data_covariances(model, band, channels):
-            plain = model.design[rows].astype(kind)
-            whitened = _inverse((covariance / noise + np.eye(len(rows))).astype(kind)) @ plain
-            information += plain.conj().T @ (whitened - plain)
+            plain = model.design[rows[0] : rows[-1] + 1]
+            covariance[np.diag_indices(len(rows))] += noise
+            whitened = times_toeplitz(_inverse((covariance / noise).astype(kind)), plain)
+            information += times_toeplitz((whitened - plain.astype(kind)).conj().T, plain)
             corners.append((rows, whitened))
     energy = np.sum(np.abs(model.training) ** 2)
     information[np.diag_indices(model.taps)] += loading(band) * energy

@@ -6,6 +6,7 @@ our own threshold test on the Blackman-Tukey spectrum, S(f) = Σ w[l] r[l] exp(-
 training's autocorrelation r under Parzen's window w. Frequencies are in cycles per symbol.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from ..core.spectrum import bin_frequencies, phasor
 from ..signals.pulses import raised_cosine
 
-COLUMNS_AT_ONCE = 32  # that are filtered together, and then stay in the cache
 ROLLOFF = 0.1  # costs a tenth of the resolution, and makes the pulse's tails fall after 5 cells
 EDGE = 0.1  # of the mean power within the band: the noise of an estimate there is 10 dB up
 LEAST_GAP = 0.04  # a narrower one is a null that the taps can bridge, such as OFDM's at DC
@@ -49,22 +49,21 @@ class TrainingBand(NamedTuple):
     def filter(self, taps: int) -> np.ndarray:
         """The raised cosine, of gain 1, as a matrix that acts on a column of taps."""
         lags = np.subtract.outer(np.arange(taps), np.arange(taps))
-        return self._pulse(np.arange(1 - taps, taps))[lags + taps - 1]
+        return self.pulse(np.arange(1 - taps, taps))[lags + taps - 1]
 
-    def filtered(self, columns: np.ndarray) -> np.ndarray:
-        """The same as `filter` times these columns of taps, by FFT."""
+    def filtered(self, rows: np.ndarray) -> np.ndarray:
+        """The same as `filter` times each of these rows of taps, by FFT."""
         from scipy import fft  # here, so that importing chanest does not load SciPy
 
-        size = fft.next_fast_len(2 * len(columns))
-        result = np.empty(columns.shape, np.result_type(columns, np.complex64))
-        response = fft.fft(self._pulse(fft.fftfreq(size, 1 / size))).astype(result.dtype)
-        for first in range(0, columns.shape[1], COLUMNS_AT_ONCE):
-            some = np.s_[:, first : first + COLUMNS_AT_ONCE]
-            spectra = fft.fft(columns[some].T, size) * response
-            result[some] = fft.ifft(spectra, overwrite_x=True)[:, : len(columns)].T
-        return result
+        if not self.is_partial:
+            return rows
+        taps = rows.shape[1]
+        spectra = fft.fft(rows, len(response := _response(self, taps)))
+        spectra *= response.astype(spectra.dtype)
+        return np.asarray(fft.ifft(spectra, overwrite_x=True)[:, :taps])
 
-    def _pulse(self, lags: np.ndarray) -> np.ndarray:
+    def pulse(self, lags: np.ndarray) -> np.ndarray:
+        """The filter's taps at these lags."""
         pulse = self.pulse_rate * raised_cosine(lags * self.pulse_rate, ROLLOFF)
         return np.asarray(pulse * phasor(self.centre * lags))
 
@@ -88,6 +87,15 @@ def band_of_spectrum(power: np.ndarray, edge: float = EDGE) -> TrainingBand:
         return TrainingBand()
     opposite = (inside[widest] + (gaps[widest] + 1) / 2) / len(power)
     return TrainingBand(float(opposite % 1 - 0.5), float(1 - gaps[widest] / len(power)))
+
+
+@lru_cache(maxsize=8)
+def _response(band: TrainingBand, taps: int) -> np.ndarray:
+    """Of the band's filter, at enough frequencies for so many taps not to wrap round."""
+    from scipy import fft  # as in `filtered`
+
+    size = fft.next_fast_len(2 * taps)
+    return np.asarray(fft.fft(band.pulse(fft.fftfreq(size, 1 / size))))
 
 
 def training_band(training: np.ndarray) -> TrainingBand:

@@ -47,21 +47,25 @@ class CircularEstimator:
         noise_lags = min(2 * probes if self._in_pairs else in_band, MOST_NOISE_LAGS)
         self._taps, lags = taps, min(symbols, taps + noise_lags)
         upsampled = np.kron(training, np.arange(sps) == 0)
-        self._correlator = PeriodicCorrelator(np.roll(upsampled, self.length // 2), lags * sps)
+        # It gives c over the energy, which is h itself if the autocorrelation has no sidelobes.
+        energy = periodic[0].real
+        reference = np.roll(upsampled, self.length // 2) / energy
+        self._correlator = PeriodicCorrelator(reference, lags * sps)
 
         gram = linalg.toeplitz(periodic[:lags])
         own, beside = gram[:taps, :taps], gram[taps:, :taps]
-        inverse = linalg.inv(own + loading(band) * periodic[0].real * np.eye(taps))
-        self.unfiltered = inverse.astype(np.complex64)
+        inverse = linalg.inv(own + loading(band) * energy * np.eye(taps))
+        self.unfiltered = (energy * inverse).astype(np.complex64)
         weights = band.filter(taps) @ inverse if band.is_partial else inverse
         self.noise_gain = np.repeat(np.sum((weights @ own) * weights.conj(), axis=1).real, sps)
-        self._weights = weights.astype(np.complex64)
+        self._weights = (energy * weights).astype(np.complex64)
 
         predicted = beside @ inverse
         if self._in_pairs:  # these lags are white already, and adding neighbours nulls the edges
-            whiten = np.kron(np.eye(probes), [1, 1]) / np.sqrt(2 * periodic[0].real)
+            whiten = np.kron(np.eye(probes), [1, 1]) / np.sqrt(2 * energy)
         else:
             whiten = _inner_whitening(gram[taps:, taps:] - predicted @ beside.conj().T, band)
+        whiten = energy * whiten
         self._whiten, self._predicted = whiten.T.astype("F"), (whiten @ predicted).T.astype("F")
         self.inner = len(whiten)
 
@@ -70,7 +74,8 @@ class CircularEstimator:
         sums = split_phases(self._correlator.correlate(windows), self.sps)
         own, beyond = sums[:, : self._taps], sums[:, self._taps :]
         if self._in_pairs:
-            innovations = (beyond[:, ::2] + beyond[:, 1::2]) * self._whiten[0, 0].real
+            innovations = beyond[:, ::2] + beyond[:, 1::2]
+            innovations *= self._whiten[0, 0].real
         else:
             innovations = beyond @ self._whiten
         if not self.is_orthogonal:
@@ -78,10 +83,10 @@ class CircularEstimator:
             innovations -= own @ self._predicted
         else:
             diagonal, rest = self._weights[0, [0, -1]]
-            taps = (diagonal - rest).real * own
+            taps = own
             if abs(rest) > TOLERANCE * abs(diagonal):
                 total = own.sum(axis=1, keepdims=True)
-                taps += rest * total
+                taps = (diagonal - rest).real * own + rest * total
                 innovations -= total * self._predicted[0]
         return join_phases(taps, self.sps), join_phases(innovations, self.sps)
 

@@ -20,6 +20,7 @@ from ..core.spectrum import phasor, power_of
 from .band import TrainingBand
 from .model import Model
 from .polyphase import split_phases
+from .toeplitz import times_toeplitz
 
 TRIALS = 48  # draws of data that are sent through the estimator to see its error: 0.6 dB
 TAP_DEVIATIONS = 4  # above its error's mean power, for a tap to count as an echo
@@ -33,15 +34,20 @@ class Leakage(NamedTuple):
 
 
 class LeakageMeter:
-    """For an estimator with these weights: W, and W without the band's filter."""
+    """For an estimator with weights W.
+
+    Args:
+        unfiltered: W without the band's filter.
+        leverage: the energy of each column of W, which is how far that sample can spoil the taps.
+    """
 
     def __init__(
         self,
         model: Model,
         sps: int,
         band: TrainingBand,
-        weights: np.ndarray,
         unfiltered: np.ndarray,
+        leverage: np.ndarray,
         random: np.random.Generator,
     ) -> None:
         self._model, self._sps, self._band = model, sps, band
@@ -49,19 +55,18 @@ class LeakageMeter:
         self._draws: dict[tuple[int, int], np.ndarray] = {}  # spectra of data, by count and side
         edge = model.taps - 1
         self._sides = slice(0, edge), slice(model.symbols, model.window)
-        self._designs = [model.design[each].astype(np.complex64) for each in self._sides]
-        # How far each sample at the ends can spoil the taps.
-        self._leverage = [power_of(weights[:, each]).sum(axis=0) for each in self._sides]
+        self._designs = [model.design[each] for each in self._sides]
+        self._leverage = [leverage[each] for each in self._sides]
 
     def measure(self, windows: np.ndarray, noise: float, noise_gain: np.ndarray) -> Leakage:
         """Windows are trainings by antennas by samples. `noise_gain` is each row's of W."""
         model, sps = self._model, self._sps
         rows = split_phases(windows.reshape(-1, model.window * sps), sps)
         channels = rows @ self._unfiltered.T
-        residuals = self._residuals(rows, channels)
-        variance, energy = np.zeros(model.taps), mean_energy(self._filtered(channels))
+        variance, energy = np.zeros(model.taps), mean_energy(self._band.filtered(channels))
         if model.taps == 1 or energy == 0:
             return Leakage(np.repeat(variance, sps), 0)
+        residuals = self._residuals(rows, channels)
         of_data = np.maximum([*map(mean_energy, residuals)] - self._of_noise * noise, 0)
 
         floor, margin = noise * noise_gain, 1 + TAP_DEVIATIONS / np.sqrt(len(rows))
@@ -73,7 +78,7 @@ class LeakageMeter:
                 data = self._data_alone(echoes, side)
                 taps = data @ self._unfiltered[:, self._sides[side]].T
                 left = mean_energy(self._residual(data, taps, side))
-                leaked = power_of(self._filtered(taps)).mean(axis=0, dtype=float)
+                leaked = power_of(self._band.filtered(taps)).mean(axis=0, dtype=float)
                 variance += leaked * of_data[side] / (left or np.inf)
 
         repeating = _repeating(np.hstack(residuals), channels, len(windows))
@@ -101,15 +106,13 @@ class LeakageMeter:
         first = 0 if side else edge
         return np.array(fft.ifft(spectra * responses)[:, first : first + edge], np.complex64)
 
-    def _filtered(self, taps: np.ndarray) -> np.ndarray:
-        return self._band.filtered(taps.T).T if self._band.is_partial else taps
-
     def _residuals(self, windows: np.ndarray, taps: np.ndarray) -> list[np.ndarray]:
         return [self._residual(windows[:, each], taps, n) for n, each in enumerate(self._sides)]
 
     def _residual(self, samples: np.ndarray, taps: np.ndarray, side: int) -> np.ndarray:
         """Of one side's samples, each weighted by its leverage."""
-        return np.asarray((samples - taps @ self._designs[side].T) * np.sqrt(self._leverage[side]))
+        explained = times_toeplitz(taps, self._designs[side].T)
+        return np.asarray((samples - explained) * np.sqrt(self._leverage[side]))
 
 
 def data_spectrum(model: Model, band: TrainingBand, lags: int) -> np.ndarray:

@@ -122,11 +122,13 @@ class Model:
 
     def correlate(self, samples: np.ndarray) -> np.ndarray:
         """Aᴴ y, down the columns of y."""
-        size = 1 << (self.window - 1).bit_length()
-        spectrum = (
-            np.fft.fft(samples, size, axis=0) * np.fft.fft(self.training, size).conj()[:, None]
-        )
-        return np.fft.ifft(spectrum, axis=0)[: self.taps] + np.conj(self.mean) * samples.sum(axis=0)
+        from scipy import fft  # as in `convolve`
+
+        size = fft.next_fast_len(self.window)
+        spectra = fft.fft(np.asarray(samples.T, complex), size)
+        spectra *= fft.fft(self.training, size).conj()
+        sums = fft.ifft(spectra, overwrite_x=True)[:, : self.taps].T
+        return np.asarray(sums + np.conj(self.mean) * samples.sum(axis=0))
 
 
 def sum_diagonals(first_column: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -31,10 +31,10 @@ def noise_rows(
     count = min(clear, MOST_SAMPLES)
     first = int(support[-1]) + (clear - count) // 2
     used = slice(first, first + count)
-    gram = _gram(model, used)[np.ix_(support, support)]
-    factor = linalg.cho_factor(
-        gram + LOADING * (gram.trace().real or 1) * np.eye(len(support)), check_finite=False
-    )
+    gram = _gram(model, used)
+    gram = gram[np.ix_(support, support)] if len(support) < model.taps else gram
+    gram[np.diag_indices(len(gram))] += LOADING * (gram.trace().real or 1)
+    factor = linalg.cho_factor(gram, check_finite=False)
 
     def explained(probes: np.ndarray) -> np.ndarray:
         """Their projections onto the columns of A."""

@@ -12,6 +12,7 @@ import numpy as np
 LARGEST_SAMPLE = 1e12  # no converter gives more; integers read as floats often do
 OUTLIER_COST = 1.5  # times a value's own bits: the cap, so that one spike cannot decide
 LEAST_SAVING, MOST_COST = 0.5, 7.7  # bits a byte: under the declared format's, and in all
+JUDGED_BYTES = 2**16  # at most, spread over the data: they give a cost to 0.05 bits
 UNDECLARED_COST = 8.1  # bits a byte: a little more than the bytes as they are
 
 
@@ -153,7 +154,9 @@ def likelier_format(data: bytes, declared: SampleFormat | None) -> SampleFormat 
     """A raw format that explains the bytes clearly better than the declared one, or than none."""
     if len(data) < 1024 or len(set(data[:65536])) <= 4:  # one value over and over has no format
         return None
-    costs = {each: bits_per_byte(data, each) for each in RAW.values()}
+    groups = np.frombuffer(data, "V16", len(data) // 16)  # each holds whole samples of any format
+    some = groups[:: -(-len(data) // JUDGED_BYTES)].tobytes()
+    costs = {each: bits_per_byte(some, each) for each in RAW.values()}
     best = min(costs, key=costs.__getitem__)
     stated = UNDECLARED_COST if declared is None else costs.get(declared, -1)
     return best if costs[best] < min(stated - LEAST_SAVING, MOST_COST) else None

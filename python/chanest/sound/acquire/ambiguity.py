@@ -25,6 +25,7 @@ STEP_CYCLES = 0.5  # between the carriers that are tried: at worst 0.9 dB is los
 MAX_CARRIERS = 1024  # tried about the rough one, and a sixteenth as many about 0
 MAX_SCANNED = 2**22  # samples times carriers, which leaves a long training fewer
 COARSE_SEGMENTS = 4
+CLEAR_PEAK = 100  # times the median power, from which one segment is enough: good to 1 dB
 COARSE_POWER = 0.3  # of the highest: lenient, since the coarse scan interpolates nothing
 STEP_LOSS = 0.8  # of a peak's power, half a step off: sinc²(0.25)
 FLAT_RIDGE = 0.99  # of its neighbours' height, from which a point counts as a peak
@@ -117,8 +118,11 @@ def _candidates(
     is_periodic = _is_periodic(matched, alias)
     step = alias if alias and is_periodic else STEP_CYCLES / matched.length
     trials = _trial_carriers(matched, rough, step)
+    first = matched.profile(segments[:1], rough)
+    scanned = segments[: 1 if first.max() > CLEAR_PEAK * np.median(first) else COARSE_SEGMENTS]
+    coarse = matched.ambiguity(scanned, trials)
     found: dict[int, float] = {}
-    for frequency in _ridge_points(matched, segments, trials, is_periodic):
+    for frequency in _ridge_points(matched, segments, trials, coarse, is_periodic):
         if not is_periodic:
             frequency = _interpolated_peak(matched, segments, frequency, step)
         found.setdefault(round((frequency - rough) / step), frequency)
@@ -143,10 +147,13 @@ def _trial_carriers(matched: MatchedFilter, rough: float, step: float) -> np.nda
 
 
 def _ridge_points(
-    matched: MatchedFilter, segments: np.ndarray, carriers: np.ndarray, is_periodic: bool
+    matched: MatchedFilter,
+    segments: np.ndarray,
+    carriers: np.ndarray,
+    coarse: np.ndarray,
+    is_periodic: bool,
 ) -> np.ndarray:
     """Those of the carriers that are high, and unless the training is periodic, local maxima."""
-    coarse = matched.ambiguity(segments[:COARSE_SEGMENTS], carriers)
     heights = np.zeros(len(carriers) + 2)
     for index in np.flatnonzero(coarse >= COARSE_POWER * coarse.max()):
         heights[index + 1] = _height(matched, segments, carriers[index])

@@ -94,7 +94,7 @@ class AmidData(Estimator):
         kernel, sent = self._kernels[found.variants[0]], self._variants[found.variants[0]]
         if isinstance(kernel, AmidDataEstimator):
             self._leakage = kernel.leakage(windows, power_of(found.innovations).mean(axis=(1, 2)))
-        batch = self._with_errors(places, found.taps, self._powers(found))
+        batch = self._with_errors(places, found.taps, self._powers(found.taps, found.innovations))
         waveform = self.reference.upsampled(sent)
         added = self.distortion.waveform[: len(waveform)] if self.distortion else 0
         both = waveform, waveform + added

@@ -110,8 +110,8 @@ class Estimator(ABC):
         powers = []
         for first in range(0, len(places), rows):
             found = self._estimate(self._windows(history, places[first : first + rows]))
-            taps[first : first + rows] = found.taps
-            powers.append(self._powers(found))
+            (kept := taps[first : first + rows])[:] = found.taps
+            powers.append(self._powers(kept, found.innovations))
         return self._with_errors(places, taps, np.hstack(powers))
 
     def finish(self, history: History, places: Places, batch: Batch) -> Batch:
@@ -214,12 +214,11 @@ class Estimator(ABC):
         """The noise that reaches the taps, given the mean power of each one's innovations."""
         return power
 
-    def _powers(self, found: Estimates) -> np.ndarray:
+    def _powers(self, taps: np.ndarray, innovations: np.ndarray) -> np.ndarray:
         """Rows of the taps' energy, the innovations' power, and that in the middle of the band."""
-        innovations = found.innovations
         mid_band = innovations[..., : self._first.inner * self.reference.sps or None]
         powers = (energy_of(each) / each.shape[2] for each in (innovations, mid_band))
-        return np.array([energy_of(found.taps), *powers]).mean(axis=2)
+        return np.array([energy_of(taps), *powers]).mean(axis=2)
 
     def _with_errors(self, places: Places, taps: np.ndarray, powers: np.ndarray) -> Batch:
         count, kernel, (energy, power, mid_band) = len(places), self._first, powers
