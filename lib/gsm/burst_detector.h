@@ -2,9 +2,9 @@
 //
 // The first channel comes from the training alone: by default a-BLUE, eq. (52) of Özen et al.
 // Then MLSE (burst_equalizer.h) and least squares on its decisions (burst_fit.h) alternate until
-// the bits stay the same. That finds only a local optimum, so a poor result is tried again from
-// another whitening filter, and the fit of least cost is kept. Those restarts are our own
-// heuristic.
+// the bits stay the same, or fit too well to be wrong. That finds only a local optimum, so a poor
+// result is tried again from another whitening filter, and the fit of least cost is kept. Those
+// restarts are our own heuristic.
 #pragma once
 
 #include "gsm/burst_equalizer.h"

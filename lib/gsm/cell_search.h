@@ -13,7 +13,6 @@ namespace gr::chanest::kernel::gsm
 struct cell_sync {
     tuning at; //!< the SCH burst's first bit
     sch_message message;
-    double strength; //!< the power that the burst's bits explain
 };
 
 class cell_search
@@ -35,13 +34,30 @@ public:
     //! The input that step() uses, up to here. At the stream's end it does without the SCH burst.
     double needs(bool to_the_end) const;
 
+    //! Whether enough SCH bursts have been read to tell if I and Q are swapped.
+    bool knows_orientation() const;
+    void forget_orientation() { d_votes = d_mirrored_lead = 0; }
+
     void restart(double position) { d_tones.restart(position); }
 
     //! Search around another frequency, in Hz. Call restart() next.
     void set_offset(double offset) { d_tones = tone_finder(d_sample_rate, offset); }
 
 private:
-    std::optional<cell_sync> read_sch(const tuning& tone);
+    //! An SCH burst with the spectrum taken as upright or as mirrored, fitted to its decided bits.
+    struct reading {
+        tuning at;
+        double power;
+        burst_fit fit;
+
+        //! The power that the bits explain, and the variance of that.
+        double strength() const { return power * (1 - fit.noise.mean()); }
+        double variance() const;
+    };
+
+    std::optional<cell_sync> read_sch(const tuning& tone, tuning rival);
+    bool vote_for_mirrored(const reading& mirrored, const reading& upright);
+    reading read_with(const tuning& at, const burst_symbols& symbols) const;
 
     const sample_store& d_store;
     const burst_reader& d_reader;
@@ -49,6 +65,8 @@ private:
     tone_finder d_tones;
     burst_detector d_detector; //!< its priors stay flat, since the cell may be another
     const std::vector<int8_t> d_sch_training;
+    int d_votes = 0;
+    double d_mirrored_lead = 0; //!< the sum of those votes, in standard deviations
 };
 
 } // namespace gr::chanest::kernel::gsm

@@ -80,6 +80,7 @@ public:
         if (d_tracker.locked())
             lose_cell();
         d_store.restart();
+        d_search.forget_orientation();
         d_search.restart(d_store.end());
         d_done_until = d_store.end();
     }
@@ -112,10 +113,12 @@ private:
 
     tuning next_slot() const { return d_tracker.clock().at(); }
 
+    bool needs_search() const { return d_tracker.needs_search() || !d_search.knows_orientation(); }
+
     bool search_is_next() const
     {
         return !d_tracker.locked() ||
-               (d_tracker.needs_search() && d_search.position() < next_slot().position);
+               (needs_search() && d_search.position() < next_slot().position);
     }
 
     //! The input that the next slot uses, up to here. At the stream's end its bits are enough.
@@ -141,7 +144,9 @@ private:
         const auto [found_tone, sync] = d_search.step();
         if (found_tone)
             output.count_tone();
-        if (sync && !d_tracker.predicts(*sync)) {
+        // A sound lock gives way only to a new verdict on the spectrum's orientation.
+        if (sync && (d_tracker.needs_search() ? !d_tracker.predicts(*sync)
+                                              : sync->at.inverted != next_slot().inverted)) {
             d_tracker.lock(*sync, std::max(oldest_wanted(), d_done_until) - d_sps);
             output.note_slips(d_tracker.slips());
             output.report_lock(d_tracker.clock(), sync->message.bsic);
@@ -150,7 +155,7 @@ private:
 
     void receive_slot()
     {
-        const bool was_searching = d_tracker.needs_search();
+        const bool was_searching = needs_search();
         const auto received = d_tracker.receive();
         output.note_slips(d_tracker.slips());
         const gsm_burst& burst = output.add_slot(d_tracker.clock(), received);
@@ -160,7 +165,7 @@ private:
 
         d_done_until = next_slot().after(slot_symbols / 2).position;
         d_tracker.advance();
-        if (!was_searching && d_tracker.needs_search())
+        if (!was_searching && needs_search())
             d_search.restart(next_slot().position);
         if (d_tracker.has_timed_out())
             lose_cell();

@@ -133,7 +133,8 @@ void reporter::read_clock(const slot_clock& clock)
 
 void reporter::report_lock(const slot_clock& clock, int bsic)
 {
-    d_epoch += d_status.bsic >= 0 && bsic != d_status.bsic;
+    d_epoch +=
+        d_status.bsic >= 0 && (bsic != d_status.bsic || clock.at().inverted != d_status.inverted);
     d_status.locked = true;
     d_status.bsic = bsic;
     d_status.acquisitions++;

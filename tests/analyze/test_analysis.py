@@ -2,6 +2,8 @@ import flow
 import numpy as np
 import pytest
 from gnuradio import chanest
+from gnuradio.chanest.analyze.path_model import SHORT_SPAN, PathModel
+from gnuradio.chanest.analyze.profile import Axis
 from gnuradio.chanest.analyze.summary import RunningSummary
 from gnuradio.chanest.io.cir_log import to_records
 from gnuradio.chanest.view.picture import Picture
@@ -160,3 +162,16 @@ def test_a_calibration_takes_the_radios_out_and_gives_path_gain(tmp_path):
         "sound", tmp_path / "air.cf32", *signal, "--calibration", tmp_path / "cable.npy", status=2
     )
     assert "the same rate" in words
+
+
+@pytest.mark.parametrize("taps", [13, SHORT_SPAN + 1, 300])
+def test_matched_powers_are_those_of_a_lone_path_at_each_delay(rng, taps):
+    """A short span goes through matrices, and a long one through transforms."""
+    estimates = [chanest.Cir(noise(rng, taps)) for _ in range(70)]
+    records = to_records(estimates)
+    model = PathModel(Axis.of(records), use_pulse=False)
+    spectra, templates = model.spectra(records["taps"][:, 0]), model.templates(model.grid)
+    gains = spectra @ templates.conj().T / np.sum(np.abs(templates) ** 2, axis=1)
+    np.testing.assert_allclose(model.matched(spectra), np.abs(gains) ** 2, 1e-3, 1e-4)
+    lone = model.spectra(np.eye(taps, dtype="F")[[5]])
+    np.testing.assert_allclose(lone, model.templates(np.array([5.0])), 0, 1e-5)

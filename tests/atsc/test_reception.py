@@ -80,6 +80,21 @@ def test_every_instruction_set(every_target):
     assert receive(recorded("brazil-e", 23))[0].mean() >= 0.99
 
 
+def test_hard_decisions_lose_no_packet_down_to_their_limit(every_target):
+    """They are used on a still channel from 15.6 dB at the slicer, where the trellis code
+    matters.
+    """
+    right, _, status = receive(recorded("clean", 16.5))
+    assert right.all() and status["mer_db"] == pytest.approx(16.5, abs=0.5)
+
+
+def test_a_kept_equaliser_gives_way_to_a_new_echo():
+    before, after = (recorded([(0, 0), (3, db)], 25) for db in (30, 14))
+    change = round(2.5 * FIELD_SAMPLES)
+    right, _, status = receive(np.hstack([before[:, :change], after[:, change:]]))
+    assert right.all() and status["mer_db"] > 23
+
+
 @pytest.mark.parametrize("channel", ["brazil-b", null_at(1, PILOT_MHZ)])
 def test_inverted_spectrum_and_dc_spike(channel):
     right, _, status = receive(recorded(channel, 23, carrier_hz=12e3).conj() + (2 - 1j))

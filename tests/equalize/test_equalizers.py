@@ -69,7 +69,7 @@ def test_designer_and_filter_recover_the_symbols_in_place(rng, buffer):
     assert (len(result.out), result.tags) == (2000, [(0, "origin", 50)])
 
 
-@given(st.integers(0, 2**32), st.integers(1, 6))
+@given(st.integers(0, 2**32), st.integers(1, 10))
 def test_viterbi_finds_the_likeliest_sequence(every_target, seed, memory):
     rng = np.random.default_rng(seed)
     matched, correlation, known = (

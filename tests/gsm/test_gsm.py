@@ -90,6 +90,32 @@ def test_an_echo_reads_at_its_delay(rng, method, refine):
     assert 10 * np.log10(power[main + 4] / power[main]) == pytest.approx(-3, abs=1)
 
 
+@pytest.mark.parametrize("neighbour_hz", [0, 200e3, -200e3])
+def test_interference_does_not_mirror_the_spectrum(neighbour_hz):
+    """The mirror image of a burst holds the same bits, and may be the only reading that decodes."""
+    wanted, other = (simulate.modulate(simulate.carrier_bits(34, first)) for first in (0, 3))
+    verdicts = []
+    for seed in range(30):
+        samples, interferer = (
+            simulate.receive(each, "tu", 30, fading_hz=42, seed=2 * seed + n)
+            for n, each in enumerate((wanted, np.roll(other, 333)))
+        )
+        samples += shift(interferer, neighbour_hz / 1e6) * (2 if neighbour_hz else 0.7)
+        for is_swapped in False, True:
+            receiver = chanest.GsmReceiver(1e6)
+            pushed(receiver, samples.conj() if is_swapped else samples)
+            if receiver.status()["acquisitions"]:
+                verdicts.append(receiver.status()["inverted"] == is_swapped)
+    assert len(verdicts) > 40 and all(verdicts)
+
+
+def test_a_bursts_bytes_are_its_message_serialised():
+    bursts, _ = pushed(chanest.GsmReceiver(1e6), simulate.receive(carrier(14)[1], ebn0_db=20))
+    assert len(bursts) > 100
+    for each in bursts:
+        assert each.to_bytes(725) == pmt.serialize_str(each.to_pdu(725))
+
+
 def test_every_instruction_set(every_target):
     sent, signal = carrier(14)
     assert receive(simulate.receive(signal, "eq", 25), sent)[:2] == (1, 0)

@@ -7,6 +7,7 @@ from gnuradio.chanest.estimate.amid_data import AmidDataEstimator
 from gnuradio.chanest.estimate.band import TrainingBand, training_band
 from gnuradio.chanest.estimate.circular import CircularEstimator
 from gnuradio.chanest.estimate.model import Model
+from gnuradio.chanest.estimate.toeplitz import times_toeplitz
 from gnuradio.chanest.tune.tuner import Tuner
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,6 +24,21 @@ def test_periodic_correlator_matches_its_twin(seed, period, share):
     assert (
         error_ratio(PeriodicCorrelator(reference, lags).correlate(rows), np.array(expected)) < 1e-10
     )
+
+
+@pytest.mark.parametrize(("period", "lags"), [(8192, 8192), (9000, 1200), (1021, 367)])
+def test_long_periods_on_every_instruction_set(rng, every_target, period, lags):
+    reference, rows = noise(rng, period), noise(rng, 2 * period).reshape(2, -1)
+    expected = np.fft.ifft(np.fft.fft(rows) * np.fft.fft(reference).conj())[:, :lags]
+    assert error_ratio(PeriodicCorrelator(reference, lags).correlate(rows), expected) < 1e-10
+
+
+@given(SEEDS, st.integers(1, 40), st.integers(1, 40))
+def test_toeplitz_product_matches_the_plain_one(seed, height, width):
+    rng = np.random.default_rng(seed)
+    matrix = noise(rng, height + width)[np.subtract.outer(np.arange(height), np.arange(width))]
+    rows = noise(rng, 3 * height).reshape(3, -1)
+    assert error_ratio(times_toeplitz(rows, matrix), rows @ matrix) < 1e-10
 
 
 @pytest.mark.parametrize("fold", [False, True])

@@ -8,6 +8,7 @@ from typing import Any
 from ..chanest_python import MAX_ANTENNAS
 from ..signals import presets, pulses
 from ..sound.declare import load_training, training_file
+from ..sound.joint import CARRIER_KEYS
 from ..sound.sounder import SOUNDING_METHODS, Sounder
 from ..sound.warnings import shifted_antennas
 from . import options
@@ -143,10 +144,7 @@ def run(args: argparse.Namespace) -> Summary:
         )
     summary.warn(*clipping(source))
     channel = job.report_channel(summary, f"Sounding with {Path(args.training).name}")
-    shared = {
-        key: status[key]
-        for key in ("carrier_offset_hz", "carrier_error_hz", "clock_ppm", "clock_error_ppm")
-    }
+    shared = {key: status[key] for key in CARRIER_KEYS}
     count = max(len(channel.transmitters), 1) if known.has_cell_pilots else sounder.transmitters
     is_listed = count > 1 or known.has_cell_pilots
     summary.add_transmitters(channel, status.get("transmitters", [shared] * count * is_listed))

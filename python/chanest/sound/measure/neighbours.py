@@ -32,31 +32,33 @@ class Neighbours:
             windows.reshape(-1, size)[:, : kernel.length].astype("F")
         )
         self._energy = reference.band.filter_energy
-        self._paths, self.power = np.zeros(0, int), 0.0
+        self._choose(np.zeros(0, int))
+        self.power = 0.0
 
     def learn(self, taps: np.ndarray, innovations: np.ndarray) -> None:
         """From rows that nothing has been taken out of."""
-        self._paths, self.power, left = np.zeros(0, int), 0.0, innovations
+        self._choose(np.zeros(0, int))
+        self.power, left = 0.0, innovations
         units = self._patterns / np.linalg.norm(self._patterns, axis=1, keepdims=True)
         while len(self._paths) < min(MOST_PATHS, innovations.shape[1] // 4):
             shares = power_of(left @ units.conj().T).sum(axis=0) / (power_of(left).sum() or 1)
             if not shares.max() > LEAST_SHARE:
                 break
-            self._paths = np.r_[self._paths, shares.argmax()]
+            self._choose(np.r_[self._paths, shares.argmax()])
             left = self.removed(taps, innovations)[1]
         if len(self._paths):
-            theirs = power_of(self._gains(innovations).sum(axis=1)).sum() * self._energy
+            theirs = power_of((innovations @ self._to_gains).sum(axis=1)).sum() * self._energy
             self.power = float(theirs / power_of(self.removed(taps, innovations)[0]).sum())
         if not self.power > LEAST_POWER:
-            self._paths, self.power = self._paths[:0], 0.0
+            self._choose(self._paths[:0])
+            self.power = 0.0
 
     def removed(self, taps: np.ndarray, innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not len(self._paths):
             return taps, innovations
-        gains = self._gains(innovations)
-        return taps - gains @ self._taps[self._paths], innovations - gains @ self._patterns[
-            self._paths
-        ]
+        gains, paths = innovations @ self._to_gains, self._paths
+        return taps - gains @ self._taps[paths], innovations - gains @ self._patterns[paths]
 
-    def _gains(self, innovations: np.ndarray) -> np.ndarray:
-        return np.asarray(innovations @ np.linalg.pinv(self._patterns[self._paths]))
+    def _choose(self, paths: np.ndarray) -> None:
+        self._paths: np.ndarray = paths
+        self._to_gains = np.linalg.pinv(self._patterns[paths])
