@@ -32,6 +32,10 @@ constexpr float largest_sample = 1e12f;   // sums of its square stay far from ov
 constexpr size_t piece_samples = 1 << 14; // taken at a time, to stay in the cache
 constexpr float better_fit = 0.15f; // by which a training within a payload must beat that packet's
 
+// The strongest path may be a late one. The span is then mirrored about it, if that leaves this
+// share of the noise. Chance makes the two differ by a few percent.
+constexpr float better_span = 0.85f;
+
 const packet_settings& checked(const packet_settings& settings)
 {
     in_range("payload", settings.payload, 1, most_payload);
@@ -67,6 +71,9 @@ public:
           d_fitter(settings, d_phases),
           d_equalizer(settings, d_phases),
           d_margin(d_equalizer.margin()),
+          d_mirror_shift(
+              std::max(settings.estimator->postcursors() - settings.estimator->precursors(), 0) *
+              d_phases),
           d_packet(d_length + 2 * d_margin)
     {
         start_run();
@@ -101,12 +108,14 @@ public:
     std::vector<packet> packets;
 
 private:
+    int lead() const { return d_margin + d_mirror_shift; } //!< samples needed before a training
+
     void start_run()
     {
         if (d_step != 1)
             d_resampler.emplace(d_step, 0, passband);
-        d_samples.restart(d_run_start - d_margin);
-        d_samples.append_zeros(d_margin);
+        d_samples.restart(d_run_start - lead());
+        d_samples.append_zeros(lead());
         d_candidates.clear();
         d_run_input = d_pushed;
         d_busy_until = 0;
@@ -129,21 +138,22 @@ private:
              d_candidates.pop_front())
             receive_at(d_candidates[0].estimate.sample, d_candidates[0].carrier);
         const int64_t next = d_candidates.empty() ? end : d_candidates[0].estimate.sample;
-        d_samples.forget_before(std::min(next, d_detector.settled()) - d_margin);
+        d_samples.forget_before(std::min(next, d_detector.settled()) - lead());
     }
 
     void receive_at(int64_t sample, double carrier)
     {
-        if (sample - d_margin < d_samples.begin())
+        if (sample - lead() < d_samples.begin())
             return;
-        const training_fit fit = d_fitter(d_samples.at(sample), carrier);
+        training_fit fit = d_fitter(d_samples.at(sample), carrier);
         if (!is_training(fit) || (sample < d_busy_until && fit.explained < d_busy_fit + better_fit))
             return;
+        const int earlier = try_mirrored_span(sample, fit);
         d_busy_until = sample + d_length - settings.estimator->taps() * d_phases;
         d_busy_fit = fit.explained;
 
         const float scale = 1 / std::sqrt(fit.signal + fit.noise);
-        mix(d_samples.at(sample - d_margin), d_packet.size(),
+        mix(d_samples.at(sample - earlier - d_margin), d_packet.size(),
             fit.carrier * (d_margin + d_fitter.middle()), -fit.carrier, d_packet.data());
         Eigen::VectorXcf::Map(d_packet.data(), d_packet.size()) *= scale;
         training_fit at_scale = fit;
@@ -151,7 +161,19 @@ private:
         at_scale.variance *= scale * scale;
         at_scale.noise *= scale * scale;
         packets.push_back(d_equalizer(&d_packet[d_margin], at_scale));
-        packets.back().estimate = estimate_of(fit, sample);
+        packets.back().estimate = estimate_of(fit, sample, earlier);
+    }
+
+    //! Replaces the fit if that is better. Returns the samples by which its span is then earlier.
+    int try_mirrored_span(int64_t sample, training_fit& fit) const
+    {
+        if (d_mirror_shift == 0)
+            return 0;
+        training_fit mirrored = d_fitter(d_samples.at(sample - d_mirror_shift), fit.carrier);
+        if (!(mirrored.explained > 0 && mirrored.noise < better_span * fit.noise))
+            return 0;
+        fit = std::move(mirrored);
+        return d_mirror_shift;
     }
 
     // One tap's share ρ² of the power of N symbols of data exceeds r with a chance of (1 - r)^N.
@@ -167,7 +189,7 @@ private:
         return fit.explained > settings.least_fit || chance < settings.false_alarm;
     }
 
-    cir estimate_of(const training_fit& fit, int64_t sample) const
+    cir estimate_of(const training_fit& fit, int64_t sample, int earlier) const
     {
         const double rate = settings.sample_rate / d_step;
         // No phase follows from one packet to the next, so the strongest tap's is made 0.
@@ -177,7 +199,7 @@ private:
             fit.taps.transpose() * (strongest / fit.taps(delay, phase));
         cir made;
         made.taps.assign(in_order.data(), in_order.data() + in_order.size());
-        made.first_delay = -settings.estimator->precursors() * d_phases;
+        made.first_delay = -settings.estimator->precursors() * d_phases - earlier;
         made.set_rate(rate);
         made.place(d_run_input + (sample - d_run_start) * d_step, settings.sample_rate);
         made.method = "ablue";
@@ -201,6 +223,7 @@ private:
     training_fitter d_fitter;
     payload_equalizer d_equalizer;
     const int d_margin;
+    const int d_mirror_shift; //!< that swaps the span's reach before the strongest path and after
     history<gr_complex> d_samples;
     std::vector<gr_complex> d_piece, d_packet;
     std::deque<detection> d_candidates;

@@ -29,6 +29,20 @@ def test_it_is_within_a_decibel_of_the_equaliser_that_knows_the_channel(seed, fe
     assert -0.4 < loss < 1
 
 
+@pytest.mark.parametrize("early", [7.2, 9.5, 13])
+def test_a_strongest_path_that_comes_late_leaves_the_first_in_the_span(early):
+    link = PacketLink([(0.2, 4), (0.2 + early, 0)], 24)
+    packets = assert_all_right(link)
+    assert link.ideal(False).sinr_db - link.sinr_db(packets) < 1
+    cir = packets[0].cir
+    delays = cir.first_delay + cir.spacing * np.arange(cir.taps.shape[1])
+    power = np.abs(cir.taps[0]) ** 2
+    symbol = 2 * cir.spacing
+    assert abs(delays[power.argmax()]) <= symbol / 2
+    first = power[delays < -3 * symbol].argmax()
+    assert delays[first] / symbol == pytest.approx(-early, abs=0.6)
+
+
 def test_feedback_gains_behind_a_null():
     link = PacketLink(NULL, 24)
     linear, fed_back = (link.sinr_db(link.receive(feedback=each)) for each in (False, True))
