@@ -88,8 +88,10 @@ class Timeline:
         """The Doppler shift of one path's gains, estimates by antennas; or NaN."""
         if np.isnan(self.period):
             return np.nan
-        size = ZERO_PADDING << int(self.longest).bit_length()
-        spectrum = self.periodogram(series, size).mean(axis=1)
+        size = ZERO_PADDING << self.longest.bit_length()
+        spectrum = _interpolated(
+            self.periodogram(series, 2 << self.longest.bit_length()).mean(axis=1), size
+        )
         peak, power = int(spectrum.argmax()), power_of(series).mean()
         is_tone = self._is_pure_tone(spectrum[peak], power)
         if not is_tone and self._lacks_line(spectrum, peak, power, noise):
@@ -130,6 +132,12 @@ class Timeline:
         noise_share = min(2 * LINE_HALF_BINS / self.longest, 1)
         in_line = (line.sum() / spectrum.sum()) * power - noise * noise_share
         return spectrum[peak] < by_chance or in_line < LINE_SHARE * (power - NOISE_MARGIN * noise)
+
+
+def _interpolated(periodogram: np.ndarray, size: int) -> np.ndarray:
+    """At more frequencies. That is exact if the series filled under half of its transform."""
+    lags = np.fft.rfft(periodogram)
+    return np.asarray(np.maximum(np.fft.irfft(lags, size) * (size / len(periodogram)), 0))
 
 
 def _fit_grid(steps: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
