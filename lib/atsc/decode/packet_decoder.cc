@@ -107,8 +107,8 @@ bool packet_decoder::correct(uint8_t* word)
     return !std::equal(word + 1, word + packet_bytes, word);
 }
 
-// Byte n of a field goes through branch n mod 52 of the interleaver, and branch k delays it by 208
-// k.
+// Byte n of a field goes through branch n mod 52 of the interleaver.
+// Branch k delays it by 208 k bytes.
 void packet_decoder::decode_group(int first, std::vector<uint8_t>& packets)
 {
     constexpr int branch_delay = 4 * branches;
