@@ -8,7 +8,7 @@ namespace gr::chanest
 
 // Each call by the scheduler costs as much as correlating 4,000 samples. It makes the input buffer
 // hold twice a block's output multiple, so one is declared until the buffers are made.
-constexpr int samples_per_call = 65536;
+constexpr int samples_per_call = 131072;
 
 delta_correlator_sink::sptr delta_correlator_sink::make(const kernel::detector_settings& settings,
                                                         double sample_rate)

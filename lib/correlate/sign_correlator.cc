@@ -74,15 +74,17 @@ HWY_INLINE bits add_two(bits a, bits b, bits& digit)
 void count_triples(const uint8_t* planes, size_t plane_bytes, size_t sps, size_t length,
                    uint8_t* digits)
 {
-    for (int pattern = 0; pattern < 8; pattern++, digits += 2 * plane_bytes) {
-        const auto plane = [&](int k) {
-            return planes + (pattern >> k & 1) * plane_bytes + k * sps;
-        };
-        for (size_t n = 0; n < length; n += 8 * hn::Lanes(words())) {
-            bits ones = load_bits(plane(0) + n);
-            const bits twos = add_two(load_bits(plane(1) + n), load_bits(plane(2) + n), ones);
-            store_bits(ones, digits + n);
-            store_bits(twos, digits + plane_bytes + n);
+    for (size_t n = 0; n < length; n += 8 * hn::Lanes(words())) {
+        bits agrees[3][2];
+        for (int k = 0; k < 3; k++)
+            for (int sign = 0; sign < 2; sign++)
+                agrees[k][sign] = load_bits(planes + sign * plane_bytes + k * sps + n);
+#pragma GCC unroll 8
+        for (int pattern = 0; pattern < 8; pattern++) {
+            bits ones = agrees[0][pattern & 1];
+            const bits twos = add_two(agrees[1][pattern >> 1 & 1], agrees[2][pattern >> 2], ones);
+            store_bits(ones, digits + 2 * pattern * plane_bytes + n);
+            store_bits(twos, digits + (2 * pattern + 1) * plane_bytes + n);
         }
     }
 }
@@ -207,73 +209,84 @@ void count_bits(const uint8_t* planes, const plane_lists& lists, size_t row, uin
     count(planes, lists, row, counts, counts + 8 * row);
 }
 
-//! values[i] += values[i + step]
-HWY_INLINE void add_later(int8_t* values, size_t step, size_t count)
+//! values[i] += values[i + step] + values[i + 2 step] + values[i + 3 step]
+HWY_INLINE void add_next_three(int8_t* values, size_t step, size_t count)
 {
     const hn::ScalableTag<int8_t> d;
-#pragma GCC unroll 4
-    for (size_t i = 0; i < count; i += hn::Lanes(d))
-        hn::StoreU(hn::Add(hn::LoadU(d, values + i), hn::LoadU(d, values + i + step)), d,
-                   values + i);
+    for (size_t i = 0; i < count; i += hn::Lanes(d)) {
+        const auto at = [&](int k) { return hn::LoadU(d, values + i + k * step); };
+        hn::StoreU(hn::Add(hn::Add(at(0), at(1)), hn::Add(at(2), at(3))), d, values + i);
+    }
 }
 
-//! terms[i] = how many of signs[i + k sps], k < symbols, are not zero
+// The count of non-zero signs in a window is a running sum, and follows from the one so many
+// symbols back.
+constexpr size_t running_step = 16;
+
+//! The count in the windows of the first `running_step` symbols' lags, and its change from each
+//! lag to the one that many symbols later.
 template <typename Sum>
-void count_window(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, size_t lags,
-                  uint8_t* HWY_RESTRICT scratch, Sum* HWY_RESTRICT terms)
+void start_windows(const int8_t* HWY_RESTRICT signs, size_t symbols, size_t sps, size_t lags,
+                   Sum* HWY_RESTRICT terms, int8_t* HWY_RESTRICT changes)
 {
-    // A running sum: a lag follows from the one as many symbols back as there are lanes.
-    const hn::CappedTag<Sum, 16> d;
-    const size_t width = symbols * sps, stride = hn::Lanes(d) * sps;
-    auto* HWY_RESTRICT changes = reinterpret_cast<int8_t*>(scratch);
+    const size_t width = symbols * sps, stride = running_step * sps;
     for (size_t i = 0; i + sps < lags; i++)
         changes[i] = (signs[i + width] & 1) - (signs[i] & 1);
     for (size_t i = 0; i < std::min(sps, lags); i++) {
-        uint16_t first = 0;
+        uint16_t count = 0;
         if (sps == 1) // the same sum, which the compiler can then vectorise
             for (size_t k = 0; k < symbols; k++)
-                first += signs[k] & 1;
+                count += signs[k] & 1;
         else
             for (size_t k = i; k < width; k += sps)
-                first += signs[k] & 1;
-        terms[i] = first;
+                count += signs[k] & 1;
+        for (size_t lag = i; lag < std::min(stride, lags); count += changes[lag], lag += sps)
+            terms[lag] = count;
     }
-    for (size_t i = 0; i + sps < std::min(stride, lags); i++)
-        terms[i + sps] = terms[i] + changes[i];
-    if (lags <= stride)
-        return;
-
-    for (size_t step = sps; step < stride; step *= 2)
-        add_later(changes, step, lags - 2 * step);
-    const hn::Rebind<int8_t, decltype(d)> bytes;
-    const size_t whole = (lags - stride) / stride * stride;
-    for (size_t column = 0; column < stride; column += hn::Lanes(d)) {
-        auto running = hn::LoadU(d, terms + column);
-#pragma GCC unroll 4
-        for (size_t i = column; i < whole; i += stride) {
-            running = hn::Add(running, hn::PromoteTo(d, hn::LoadU(bytes, changes + i)));
-            hn::StoreU(running, d, terms + i + stride);
-        }
-    }
-    for (size_t i = whole; i < lags - stride; i++)
-        terms[i + stride] = terms[i] + changes[i];
+    for (size_t step = sps; step < stride && stride < lags; step *= 4)
+        add_next_three(changes, step, lags - 4 * step);
 }
 
 //! Eq. (4) for one tile, whose planes are packed.
 template <typename Sum>
 void sum_tile(const packed_tile& tile, Sum* HWY_RESTRICT sums, Sum* HWY_RESTRICT terms)
 {
-    const size_t lags = tile.lags;
+    const size_t lags = tile.lags, stride = running_step * tile.sps, whole = lags / stride * stride;
     const uint8_t *low = tile.counts, *high = tile.counts + 8 * tile.row;
-    count_window(tile.signs, tile.symbols, tile.sps, lags, tile.scratch, terms);
-    if (!tile.unused.ones.empty()) {
-        count_bits(tile.planes, tile.unused, tile.row, tile.counts);
-        for (size_t i = 0; i < lags; i++)
-            terms[i] -= uint16_t(high[i] << 8 | low[i]);
-    }
+    const auto counted = [&](size_t i) { return uint16_t(high[i] << 8 | low[i]); };
+    auto* changes = reinterpret_cast<int8_t*>(tile.scratch);
+    start_windows(tile.signs, tile.symbols, tile.sps, lags, terms, changes);
     count_bits(tile.planes, tile.agreeing, tile.row, tile.counts);
-    for (size_t i = 0; i < lags; i++)
-        sums[i] = 2 * uint16_t(high[i] << 8 | low[i]) - terms[i];
+
+    const hn::CappedTag<Sum, running_step> d;
+    const auto widened = [&](const auto* bytes) {
+        return hn::PromoteTo(
+            d, hn::LoadU(hn::Rebind<std::decay_t<decltype(*bytes)>, decltype(d)>(), bytes));
+    };
+    for (size_t column = 0; column < std::min(stride, whole); column += hn::Lanes(d)) {
+        auto running = hn::LoadU(d, terms + column);
+#pragma GCC unroll 2
+        for (size_t i = column; i < whole; i += stride) {
+            const auto twice =
+                hn::Add(hn::ShiftLeft<9>(widened(high + i)), hn::ShiftLeft<1>(widened(low + i)));
+            hn::StoreU(running, d, terms + i);
+            hn::StoreU(hn::Sub(twice, running), d, sums + i);
+            running = hn::Add(running, widened(changes + i));
+        }
+    }
+    for (size_t i = whole; i < lags; i++) {
+        if (i >= stride)
+            terms[i] = terms[i - stride] + changes[i - stride];
+        sums[i] = 2 * counted(i) - terms[i];
+    }
+
+    if (tile.unused.ones.empty())
+        return;
+    count_bits(tile.planes, tile.unused, tile.row, tile.counts);
+    for (size_t i = 0; i < lags; i++) {
+        terms[i] -= counted(i);
+        sums[i] += counted(i);
+    }
 }
 
 // Highway dispatches by a plain name.

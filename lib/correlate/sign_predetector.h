@@ -11,9 +11,14 @@
 //   T = (ρ √s - m σ)²
 //
 // keeps all but Q(m) of such lags. On coloured noise T is scaled up by the measured mean of z.
+//
+// Of a long training, only the first part is correlated at every lag. Where that passes, the rest
+// is added, and the whole sum is tested in the same way.
 #pragma once
 
 #include <gnuradio/chanest/kernel/delta_correlator.h>
+
+#include "correlate/score_test.h"
 
 #include <array>
 
@@ -37,15 +42,29 @@ public:
                 std::vector<uint32_t>& kept);
 
 private:
-    void set_thresholds(const std::vector<gr_complex>& training, double score);
-    template <typename Sum>
-    void test(const delta_correlator::aligned_sums<Sum>& sums, int64_t position, size_t lags,
-              std::vector<uint32_t>& kept);
+    //! T for the first few symbols of a training.
+    struct threshold {
+        float white = 0, most = 0; //!< on white noise, and the most that it is scaled up to
+        float terms = 0;           //!< the most that those symbols' sum has, for real samples
 
-    std::optional<delta_correlator> d_correlator;
-    float d_threshold = 0, d_max_threshold = 0; //!< T, and the most that it is scaled up to
-    std::array<float, 2> d_mean_scores;         //!< of z in the last two blocks
-    int64_t d_power = 0, d_terms = 0;           //!< so far in this block
+        threshold() = default;
+        threshold(const std::vector<gr_complex>& training, size_t symbols, double score,
+                  double margin);
+        float at(float mean_score) const;
+    };
+
+    void keep_rest(const std::vector<gr_complex>& training, int sps);
+    template <typename Sum>
+    void test(const delta_correlator::aligned_sums<Sum>& sums, const int8_t* signs_i,
+              const int8_t* signs_q, int64_t position, size_t lags, std::vector<uint32_t>& kept);
+    gr_complex rest_at(const int8_t* signs_i, const int8_t* signs_q, size_t lag) const;
+
+    std::optional<delta_correlator> d_correlator; //!< of the first part
+    threshold d_of_part, d_of_whole;
+    sign_pattern d_rest_real, d_rest_imag;
+    size_t d_rest_start = 0;            //!< in samples; 0 if the first part is all of the training
+    std::array<float, 2> d_mean_scores; //!< of z in the last two blocks
+    int64_t d_power = 0, d_terms = 0;   //!< so far in this block
 };
 
 } // namespace gr::chanest::kernel

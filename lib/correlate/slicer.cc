@@ -18,17 +18,12 @@ namespace hn = hwy::HWY_NAMESPACE;
 // Sums are taken in this many columns on every target, so that they round alike on all.
 constexpr size_t columns = 32;
 
-// Samples that are sliced and then deinterleaved at a time, within the first-level cache.
-constexpr size_t chunk = 512;
-
-// Floats that are fetched ahead of the slicer, since another core has just written them.
-constexpr size_t read_ahead = 1024, cache_line = 16;
+// The slicer fetches its input so far ahead, since another core has just written it.
+constexpr size_t cells_ahead = 16;
+constexpr size_t cache_line = 16; // floats
 
 // Larger values are taken for corrupt. A square of this still fits a float, many times over.
 constexpr float max_magnitude = 1e12f;
-
-// On the threshold of the single-precision test, so that its rounding decides nothing.
-constexpr float rounding_margin = 0.999f;
 
 float mean_magnitude(const float* HWY_RESTRICT values, size_t count)
 {
@@ -50,21 +45,32 @@ float mean_magnitude(const float* HWY_RESTRICT values, size_t count)
     return count ? sum / count : 0;
 }
 
-HWY_INLINE void slice_values(const float* HWY_RESTRICT values, size_t count, float delta,
-                             int8_t* HWY_RESTRICT signs)
+HWY_INLINE int8_t sign_of(float value, float delta) { return (value > delta) - (value < -delta); }
+
+#if HWY_TARGET != HWY_SCALAR
+//! sgn_δ of a vector of values, in each byte of a value's lane.
+template <class D>
+HWY_INLINE auto signs_of(D d, const float* values, float delta)
+{
+    const auto x = hn::LoadU(d, values);
+    const auto flag = [&](auto mask) { // a true comparison is -1
+        return hn::BitCast(hn::Repartition<int8_t, D>(), hn::VecFromMask(d, mask));
+    };
+    return hn::Sub(flag(hn::Lt(x, hn::Set(d, -delta))), flag(hn::Gt(x, hn::Set(d, delta))));
+}
+#endif
+
+HWY_INLINE void slice_real(const float* HWY_RESTRICT values, size_t count, float delta,
+                           int8_t* HWY_RESTRICT signs)
 {
     size_t done = 0;
 #if HWY_TARGET != HWY_SCALAR // four vectors at a time, with fewer shuffles than compilers find
     const hn::CappedTag<float, 16> d;
     const hn::Repartition<int16_t, decltype(d)> halves;
     const hn::Repartition<int8_t, decltype(d)> bytes;
-    const hn::RebindToSigned<decltype(d)> whole;
     const size_t lanes = hn::Lanes(d);
-    const auto sliced = [&](size_t i) { // a true comparison is -1
-        const auto x = hn::LoadU(d, values + i);
-        const auto flag = [&](auto mask) { return hn::BitCast(whole, hn::VecFromMask(d, mask)); };
-        return hn::BitCast(halves, hn::Sub(flag(hn::Lt(x, hn::Set(d, -delta))),
-                                           flag(hn::Gt(x, hn::Set(d, delta)))));
+    const auto sliced = [&](size_t i) {
+        return hn::BitCast(halves, signs_of(d, values + i, delta));
     };
     const auto narrowed = [&](size_t i) {
         return hn::BitCast(bytes, hn::ConcatEven(halves, sliced(i + lanes), sliced(i)));
@@ -73,26 +79,69 @@ HWY_INLINE void slice_values(const float* HWY_RESTRICT values, size_t count, flo
     for (size_t i = 0; i < done; i += 4 * lanes)
         hn::StoreU(hn::ConcatEven(bytes, narrowed(i + 2 * lanes), narrowed(i)), bytes, signs + i);
 #endif
-    for (size_t i = done; i < count; i++) {
-        const int32_t above = values[i] > delta ? 1 : 0;
-        signs[i] = values[i] < -delta ? -1 : above;
+    for (size_t i = done; i < count; i++)
+        signs[i] = sign_of(values[i], delta);
+}
+
+//! The shuffles that put the signs of four vectors of interleaved I and Q in order.
+template <size_t Lanes>
+struct complex_order {
+    int32_t lanes[Lanes] = {};    //!< those of I first, and then those of Q
+    int8_t bytes[4 * Lanes] = {}; //!< within each block of 16: by vector, and then by lane
+
+    constexpr complex_order()
+    {
+        constexpr size_t half = Lanes / 2;
+        for (size_t lane = 0; lane < Lanes; lane++) {
+            lanes[lane] = lane % half * 2 + lane / half;
+            for (size_t vector = 0; vector < 4; vector++)
+                bytes[lane / half * 2 * Lanes + vector * half + lane % half] =
+                    (4 * lane + vector) % 16;
+        }
+    }
+};
+
+HWY_INLINE void slice_complex(const float* HWY_RESTRICT values, size_t samples, float delta,
+                              int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
+{
+    size_t done = 0;
+#if HWY_TARGET != HWY_SCALAR
+    // Four vectors share one: each puts its signs in one byte of every lane, with no shuffle.
+    const hn::CappedTag<float, 8> d;
+    const hn::RebindToSigned<decltype(d)> whole;
+    const hn::Repartition<int16_t, decltype(d)> halves;
+    const hn::Repartition<int8_t, decltype(d)> bytes;
+    const hn::Half<decltype(bytes)> part;
+    constexpr size_t lanes = hn::MaxLanes(decltype(d)());
+    static constexpr complex_order<lanes> order;
+    for (; done + 2 * lanes <= samples; done += 2 * lanes) {
+        const auto pair = [&](size_t vector) { // and the second after it
+            const float* first = values + 2 * done + vector * lanes;
+            return hn::OddEven(hn::BitCast(halves, signs_of(d, first + 2 * lanes, delta)),
+                               hn::BitCast(halves, signs_of(d, first, delta)));
+        };
+        const auto mixed =
+            hn::Or(hn::ShiftLeft<8>(pair(1)), hn::And(pair(0), hn::Set(halves, 0xff)));
+        const auto parted = hn::TableLookupLanes(hn::BitCast(whole, mixed),
+                                                 hn::SetTableIndices(whole, order.lanes));
+        const auto sorted =
+            hn::TableLookupBytes(hn::BitCast(bytes, parted), hn::LoadU(bytes, order.bytes));
+        hn::StoreU(hn::LowerHalf(part, sorted), part, signs_i + done);
+        hn::StoreU(hn::UpperHalf(part, sorted), part, signs_q + done);
+    }
+#endif
+    for (; done < samples; done++) {
+        signs_i[done] = sign_of(values[2 * done], delta);
+        signs_q[done] = sign_of(values[2 * done + 1], delta);
     }
 }
 
-void slice(const float* values, size_t samples, float delta, int8_t* HWY_RESTRICT signs_i,
-           int8_t* HWY_RESTRICT signs_q)
+void slice(const float* values, size_t samples, float delta, int8_t* signs_i, int8_t* signs_q)
 {
-    if (!signs_q)
-        return slice_values(values, samples, delta, signs_i);
-    int8_t both[2 * chunk];
-    for (size_t done = 0; done < samples; done += chunk) {
-        const size_t count = std::min(chunk, samples - done);
-        slice_values(values + 2 * done, 2 * count, delta, both);
-        for (size_t i = 0; i < count; i++) {
-            signs_i[done + i] = both[2 * i];
-            signs_q[done + i] = both[2 * i + 1];
-        }
-    }
+    if (signs_q)
+        slice_complex(values, samples, delta, signs_i, signs_q);
+    else
+        slice_real(values, samples, delta, signs_i);
 }
 
 template <typename Sum>
@@ -116,93 +165,74 @@ void scale_sums(const int32_t* HWY_RESTRICT sums_i, const int32_t* HWY_RESTRICT 
     }
 }
 
-//! Copy a cell's values, and return the sum of their magnitudes.
-HWY_INLINE float copy_cell(const float* values, float* copy)
+void copy_without_corrupt(const float* values, size_t count, float* copy)
 {
-    const hn::CappedTag<float, 16> d;
-    auto even = hn::Zero(d), odd = hn::Zero(d);
-    for (size_t i = 0; i < 2 * slicer_cell; i += 2 * hn::Lanes(d)) {
-        const auto low = hn::LoadU(d, values + i), high = hn::LoadU(d, values + i + hn::Lanes(d));
-        hn::StoreU(low, d, copy + i);
-        hn::StoreU(high, d, copy + i + hn::Lanes(d));
-        even = hn::Add(even, hn::Abs(low));
-        odd = hn::Add(odd, hn::Abs(high));
-    }
-    return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
+    for (size_t i = 0; i < count; i++)
+        copy[i] = std::fabs(values[i]) < max_magnitude ? values[i] : 0;
 }
 
-void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
+/*!
+ * \brief Add up the magnitudes of the cells from \p first on, as far as there are \p count in all.
+ * \return for each cell in turn, equally many lanes, whose sum is the cell's
+ */
+template <size_t Cells, class D>
+HWY_INLINE hn::Vec<D> add_magnitudes(D d, const float* values, size_t first, size_t count)
+{
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (Cells > 1) {
+        const auto early = add_magnitudes<Cells / 2>(d, values, first, count);
+        const auto late = add_magnitudes<Cells / 2>(d, values, first + Cells / 2, count);
+        return hn::Add(hn::ConcatEven(d, late, early), hn::ConcatOdd(d, late, early));
+    }
+#endif
+    if (first >= count)
+        return hn::Zero(d);
+    const auto at = [&](size_t i) {
+        return hn::Abs(hn::LoadU(d, values + 2 * slicer_cell * first + i));
+    };
+    auto even = at(0), odd = at(hn::Lanes(d));
+    for (size_t i = 2 * hn::Lanes(d); i < 2 * slicer_cell; i += 2 * hn::Lanes(d)) {
+        even = hn::Add(even, at(i));
+        odd = hn::Add(odd, at(i + hn::Lanes(d)));
+    }
+    return hn::Add(even, odd);
+}
+
+void slice_cells(const float* values, size_t samples, float delta, bool relative,
                  int8_t* HWY_RESTRICT signs_i, int8_t* HWY_RESTRICT signs_q)
 {
-    constexpr size_t cells = chunk / slicer_cell, width = 2 * slicer_cell;
-    for (size_t done = 0; done < samples; done += cells * slicer_cell) {
-        const size_t count = 2 * std::min(cells * slicer_cell, samples - done);
-        const float* from = values + 2 * done;
-        float *to = copy + 2 * done, means[cells];
-        for (size_t i = 0; i < count; i += width) {
-            if (2 * done + i + width + read_ahead <= 2 * samples)
-                for (size_t line = 0; line < width; line += cache_line)
-                    hwy::Prefetch(from + i + read_ahead + line);
-            const size_t held = std::min(width, count - i);
-            means[i / width] = held == width ? copy_cell(from + i, to + i) / width : NAN;
-            if (!(means[i / width] < max_magnitude)) {
-                std::replace_copy_if(
-                    from + i, from + i + held, to + i,
-                    [](float x) { return !(std::fabs(x) < max_magnitude); }, 0);
-                means[i / width] = mean_magnitude(to + i, held);
-            }
-        }
-        HWY_ALIGN int8_t both[cells * width];
-        const auto dead_zone = [&](size_t i) {
-            return relative ? delta * means[i / width] : delta;
-        };
-        size_t i = 0;
-        for (; i + width <= count; i += width)
-            slice_values(to + i, width, dead_zone(i), both + i);
-        if (i < count)
-            slice_values(to + i, count - i, dead_zone(i), both + i);
-        for (size_t n = 0; n < count / 2; n++) {
-            signs_i[done + n] = both[2 * n];
-            signs_q[done + n] = both[2 * n + 1];
-        }
-    }
-}
-
-template <typename Sum>
-void find_scores_above(const Sum* sums_i, const Sum* sums_q, const Sum* terms, size_t first,
-                       size_t stop, float threshold, std::vector<uint32_t>& found)
-{
-    const hn::ScalableTag<float> d;
-    const hn::RebindToSigned<decltype(d)> whole;
-    const auto test_exactly = [&](size_t i, size_t last) {
-        for (; i < last; i++)
-            if (double(sums_i[i]) * sums_i[i] + double(sums_q[i]) * sums_q[i] >
-                double(threshold) * terms[i])
-                found.push_back(i);
+    const hn::CappedTag<float, 8> d;
+    constexpr size_t width = 2 * slicer_cell, group = hn::MaxLanes(decltype(d)());
+    const auto slice_with_care = [&](size_t first, size_t count) {
+        float clean[width];
+        copy_without_corrupt(values + 2 * first, 2 * count, clean);
+        slice_complex(clean, count, relative ? delta * mean_magnitude(clean, 2 * count) : delta,
+                      signs_i + first, signs_q + first);
     };
-    const auto lenient = hn::Set(d, rounding_margin * threshold);
-    const size_t end = stop - (stop - first) % hn::Lanes(d);
-#pragma GCC unroll 2
-    for (; first < end; first += hn::Lanes(d)) {
-        const auto at = [&](const Sum* row) {
-            const auto values = hn::LoadU(hn::Rebind<Sum, decltype(d)>(), row + first);
-            if constexpr (std::is_same_v<Sum, int32_t>)
-                return hn::ConvertTo(d, values);
+    const size_t whole = samples / slicer_cell;
+    for (size_t first = 0; first < whole; first += group) {
+        float sums[group];
+        hn::StoreU(add_magnitudes<group>(d, values, first, whole), d, sums);
+        for (size_t cell = first; cell < std::min(first + group, whole); cell++) {
+            if (cell + cells_ahead < whole)
+                for (size_t line = 0; line < width; line += cache_line)
+                    hwy::Prefetch(values + (cell + cells_ahead) * width + line);
+            const float sum = sums[cell - first];
+            if (HWY_LIKELY(sum < max_magnitude))
+                slice_complex(values + cell * width, slicer_cell,
+                              relative ? delta / width * sum : delta, signs_i + cell * slicer_cell,
+                              signs_q + cell * slicer_cell);
             else
-                return hn::ConvertTo(d, hn::PromoteTo(whole, values));
-        };
-        const auto power = hn::MulAdd(at(sums_i), at(sums_i), hn::Mul(at(sums_q), at(sums_q)));
-        if (HWY_UNLIKELY(!hn::AllFalse(d, hn::Gt(power, hn::Mul(lenient, at(terms))))))
-            test_exactly(first, first + hn::Lanes(d));
+                slice_with_care(cell * slicer_cell, slicer_cell);
+        }
     }
-    test_exactly(first, stop);
+    if (const size_t left = samples % slicer_cell)
+        slice_with_care(samples - left, left);
 }
 
 // Highway dispatches by a plain name.
 constexpr auto& accumulate_16 = accumulate<int16_t>;
 constexpr auto& accumulate_32 = accumulate<int32_t>;
-constexpr auto& find_scores_above_16 = find_scores_above<int16_t>;
-constexpr auto& find_scores_above_32 = find_scores_above<int32_t>;
 
 } // namespace gr::chanest::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -216,9 +246,8 @@ HWY_EXPORT(slice);
 HWY_EXPORT(accumulate_16);
 HWY_EXPORT(accumulate_32);
 HWY_EXPORT(scale_sums);
+HWY_EXPORT(copy_without_corrupt);
 HWY_EXPORT(slice_cells);
-HWY_EXPORT(find_scores_above_16);
-HWY_EXPORT(find_scores_above_32);
 
 float mean_magnitude(const float* values, size_t count)
 {
@@ -246,24 +275,15 @@ void scale_sums(const int32_t* sums_i, const int32_t* sums_q, size_t count, floa
     HWY_DYNAMIC_DISPATCH(scale_sums)(sums_i, sums_q, count, divisor, out);
 }
 
-void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
-                 int8_t* signs_i, int8_t* signs_q)
+void copy_without_corrupt(const float* values, size_t count, float* copy)
 {
-    HWY_DYNAMIC_DISPATCH(slice_cells)(values, samples, delta, relative, copy, signs_i, signs_q);
+    HWY_DYNAMIC_DISPATCH(copy_without_corrupt)(values, count, copy);
 }
 
-void find_scores_above(const int16_t* sums_i, const int16_t* sums_q, const int16_t* terms,
-                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
+void slice_cells(const float* values, size_t samples, float delta, bool relative, int8_t* signs_i,
+                 int8_t* signs_q)
 {
-    HWY_DYNAMIC_DISPATCH(find_scores_above_16)(sums_i, sums_q, terms, first, stop, threshold,
-                                               found);
-}
-
-void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
-                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found)
-{
-    HWY_DYNAMIC_DISPATCH(find_scores_above_32)(sums_i, sums_q, terms, first, stop, threshold,
-                                               found);
+    HWY_DYNAMIC_DISPATCH(slice_cells)(values, samples, delta, relative, signs_i, signs_q);
 }
 
 } // namespace gr::chanest::kernel

@@ -3,7 +3,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <vector>
 
 namespace gr::chanest::kernel
 {
@@ -20,12 +19,13 @@ void slice(const float* values, size_t samples, float delta, int8_t* signs_i, in
 //! Samples that share one λ: few, so that a strong burst does not desensitise the slicer for long.
 constexpr size_t slicer_cell = 32;
 
-/*!
- * \brief The signs of I and Q, with δ relative to each cell's λ or not.
- * \param copy gets the values, with 0 for NaN and the like; it may be \p values itself
- */
-void slice_cells(const float* values, size_t samples, float delta, bool relative, float* copy,
-                 int8_t* signs_i, int8_t* signs_q);
+//! Copy values, with 0 for NaN and for those so large that they must be corrupt. It works in place
+//! too.
+void copy_without_corrupt(const float* values, size_t count, float* copy);
+
+//! The signs of I and Q, with δ relative to each cell's λ or not. Corrupt values count as 0.
+void slice_cells(const float* values, size_t samples, float delta, bool relative, int8_t* signs_i,
+                 int8_t* signs_q);
 
 //! total[i] += sign * part[i]
 void accumulate(const int16_t* part, int sign, size_t count, int16_t* total);
@@ -34,11 +34,5 @@ void accumulate(const int32_t* part, int sign, size_t count, int32_t* total);
 //! out[i] = sums[i] / divisor, interleaved with \p sums_q if that is given
 void scale_sums(const int32_t* sums_i, const int32_t* sums_q, size_t count, float divisor,
                 float* out);
-
-//! Append each i from \p first up to \p stop at which |sum|² exceeds \p threshold times terms[i].
-void find_scores_above(const int16_t* sums_i, const int16_t* sums_q, const int16_t* terms,
-                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found);
-void find_scores_above(const int32_t* sums_i, const int32_t* sums_q, const int32_t* terms,
-                       size_t first, size_t stop, float threshold, std::vector<uint32_t>& found);
 
 } // namespace gr::chanest::kernel

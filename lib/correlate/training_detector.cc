@@ -187,25 +187,47 @@ void training_detector::push(const float* samples, size_t count)
         const bool is_whole = waiting == 0 && cells > 0;
         const size_t taken =
             is_whole ? cells * slicer_cell : std::min(count, slicer_cell - waiting);
-        gr_complex* room = d_samples.extend(taken);
-        if (parts == 1)
-            std::copy_n(samples, taken, room);
-        else if (!is_whole)
-            std::copy_n(samples, 2 * taken, floats(room));
-        if ((waiting + taken) % slicer_cell == 0)
-            slice_newest(is_whole && parts == 2 ? samples : nullptr);
+        if (is_whole && parts == 2) {
+            d_samples.extend(taken);
+            d_borrowed = {samples + 2 * taken, d_borrowed.count + taken};
+            slice_newest(samples);
+        } else {
+            store(samples, taken);
+            if ((waiting + taken) % slicer_cell == 0)
+                slice_newest(floats(d_samples.at(d_signs_i.end())));
+        }
         samples += taken * parts;
         count -= taken;
         if (searchable() >= int64_t(tile_lags))
             search(tile_lags);
     }
     search(searchable());
+    store_borrowed();
+}
+
+void training_detector::store(const float* samples, size_t count)
+{
+    store_borrowed();
+    gr_complex* room = d_samples.extend(count);
+    if (!d_settings.complex_samples)
+        std::copy_n(samples, count, room);
+    copy_without_corrupt(d_settings.complex_samples ? samples : floats(room), 2 * count,
+                         floats(room));
+}
+
+// Most samples are forgotten before anything but the slicer has read them, so they are copied late.
+void training_detector::store_borrowed()
+{
+    const auto [end, borrowed] = std::exchange(d_borrowed, {});
+    if (const size_t count = std::min<size_t>(borrowed, d_samples.end() - d_samples.begin()))
+        copy_without_corrupt(end - 2 * count, 2 * count,
+                             floats(d_samples.at(d_samples.end() - count)));
 }
 
 void training_detector::flush()
 {
     const int64_t end = d_samples.end();
-    slice_newest(nullptr);
+    slice_newest(floats(d_samples.at(d_signs_i.end())));
     d_samples.append_zeros(margin_after());
     d_end = end;
     search(end - int64_t(span() - 1) - d_searched);
@@ -255,15 +277,14 @@ std::vector<cir> training_detector::take()
     return estimates;
 }
 
-// `unstored` has the values of the samples without signs, if room alone has been made for them
-void training_detector::slice_newest(const float* unstored)
+// `values` are those of the samples that have no signs yet.
+void training_detector::slice_newest(const float* values)
 {
     const size_t count = d_samples.end() - d_signs_i.end();
-    float* stored = floats(d_samples.at(d_signs_i.end()));
     // The zeros that stand for the Q of real samples halve the mean magnitude.
     const float factor = d_settings.relative && !d_settings.complex_samples ? 2 : 1;
-    slice_cells(unstored ? unstored : stored, count, d_settings.delta * factor, d_settings.relative,
-                stored, d_signs_i.extend(count), d_signs_q.extend(count));
+    slice_cells(values, count, d_settings.delta * factor, d_settings.relative,
+                d_signs_i.extend(count), d_signs_q.extend(count));
 }
 
 void training_detector::search(int64_t lags)
@@ -276,6 +297,8 @@ void training_detector::search(int64_t lags)
         observer(d_searched, sums.real.data(), sums.imag.data(), lags);
     }
     predetect(lags);
+    if (!d_candidates.empty())
+        store_borrowed();
     for (const auto& [lag, index] : d_candidates)
         verify(d_searched + lag, d_bank[index]);
 

@@ -27,8 +27,8 @@ def test_sink_gives_equation_4_for_every_buffer_size(every_target, rng, buffer):
         )
 
 
-# The pre-detector takes 10/16 of these. Its sums fit 16 bits up to 26,214 symbols.
-@pytest.mark.parametrize("symbols", [26_214, 26_215, 43_690, 65_535])
+# The pre-detector takes 9/16 of these, in whole groups. Its sums fit 16 bits up to 29,100 symbols.
+@pytest.mark.parametrize("symbols", [29_100, 29_101, 43_690, 65_535])
 def test_the_longest_trainings_are_found(every_target, rng, symbols):
     training = chanest.m_sequence(65_535)[:symbols]
     received = np.r_[noise(rng, 300), training * np.exp(0.25j * np.pi), noise(rng, 300)]
@@ -134,3 +134,39 @@ def test_a_probability_that_the_training_cannot_reach_is_logged_and_the_nearest_
     assert "1e-09; using about 0.01" in "".join(capfd.readouterr())
     found = flow.run(sink, np.pad(barker + 0j, 50), ports=["cir"]).estimates
     assert [each.sample for each in found] == [50]
+
+
+@pytest.mark.parametrize("sps", [1, 3])
+@pytest.mark.parametrize(
+    "training", [PN511, chanest.zadoff_chu(353), PN511 * (np.arange(511) % 5 > 0)]
+)
+def test_the_signs_lose_few_of_the_trainings_that_full_precision_finds(
+    every_target, rng, training, sps
+):
+    # Each peak is 2 dB over the threshold on average, so that many are near it.
+    asked, period, energy = 1e-9, 4 * len(training) * sps, np.sum(np.abs(training) ** 2)
+    starts = np.arange(1, 150) * period + rng.integers(64, size=149)
+    received = noise(rng, 151 * period)
+    windows = starts[:, None] + sps * np.arange(len(training))
+    gains = np.sqrt(-1.6 * np.log(asked) / energy) * np.exp(2j * np.pi * rng.random((149, 1)))
+    received[windows] += gains * training
+    scores = np.abs(received[windows] @ training.conj()) ** 2 / energy
+    clear = starts[scores > -1.25 * np.log(asked)]
+    found = [each.sample for each in chanest.find_training(received, training, sps=sps)]
+    assert len(clear) > 90
+    assert np.isin(clear, found).mean() > 0.95
+
+
+@pytest.mark.parametrize("buffer", [31, 4096, None])
+def test_corrupt_samples_count_as_zeros_for_every_buffer_size(every_target, rng, buffer):
+    stream, starts = framed(rng, PN511, 3, gap=9000)
+    clean = (stream + noise(rng, len(stream), 0.3)).astype(np.complex64)
+    clean[places := rng.choice(len(clean), 60)] = 0
+    corrupt = clean.copy()
+    corrupt[places] = rng.choice([np.nan, np.inf, 1e30], 60)
+    ours, expected = (
+        flow.run(chanest.delta_correlator_sink(PN511), each, ports=["cir"], buffer=buffer).estimates
+        for each in (corrupt, clean)
+    )
+    assert [each.sample for each in ours] == starts.tolist()
+    np.testing.assert_array_equal([each.taps for each in ours], [each.taps for each in expected])

@@ -107,7 +107,9 @@ private:
     int64_t margin_before() const; //!< the samples that a detection reads before its training
     int64_t margin_after() const;
     int64_t searchable() const;
-    void slice_newest(const float* unstored);
+    void store(const float* samples, size_t count);
+    void store_borrowed();
+    void slice_newest(const float* values);
     void search(int64_t lags);
     void predetect(int64_t lags);
     void verify(int64_t lag, const frequency_bin& bin);
@@ -127,6 +129,11 @@ private:
     std::vector<frequency_bin> d_bank;
     verifier_ptr d_verifier;
     history<gr_complex> d_samples;
+    //! Within push(), the newest of d_samples may still be only in the caller's memory.
+    struct {
+        const float* end = nullptr;
+        size_t count = 0;
+    } d_borrowed;
     history<int8_t> d_signs_i, d_signs_q;
     int64_t d_start = 0, d_end = 0, d_searched = 0; //!< the run's bounds, and the next lag
     std::vector<uint32_t> d_kept;
