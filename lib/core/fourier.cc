@@ -54,16 +54,18 @@ fourier::fourier(size_t size) : d_size(size)
             d_twiddles.push_back(phasor(-double(part * k) / size));
 }
 
-void fourier::forward(const aligned<gr_complex>& in, aligned<gr_complex>& out) const
+void fourier::forward(const aligned<gr_complex>& in, aligned<gr_complex>& out, size_t first) const
 {
-    fftwf_execute_dft(d_forward.get(), raw(in), raw(out));
-    radix_4_stage(d_twiddles.data(), d_twiddles.size() / 3, false, out.data());
+    fftwf_execute_dft(d_forward.get(), raw(in) + first, raw(out));
+    if (!d_twiddles.empty())
+        radix_4_stage(d_twiddles.data(), d_twiddles.size() / 3, false, out.data());
 }
 
 void fourier::inverse(const aligned<gr_complex>& in, aligned<gr_complex>& out) const
 {
     fftwf_execute_dft(d_inverse.get(), raw(in), raw(out));
-    radix_4_stage(d_twiddles.data(), d_twiddles.size() / 3, true, out.data());
+    if (!d_twiddles.empty())
+        radix_4_stage(d_twiddles.data(), d_twiddles.size() / 3, true, out.data());
 }
 
 real_fourier::real_fourier(size_t size)

@@ -21,10 +21,13 @@ using aligned = volk::vector<T>;
 class fourier
 {
 public:
+    static constexpr size_t alignment = 8; //!< in values, as the widest vectors need it
+
     explicit fourier(size_t size);
 
     size_t size() const { return d_size; }
-    void forward(const aligned<gr_complex>& in, aligned<gr_complex>& out) const;
+    //! \param first where the input starts, a multiple of \p alignment
+    void forward(const aligned<gr_complex>& in, aligned<gr_complex>& out, size_t first = 0) const;
     void inverse(const aligned<gr_complex>& in, aligned<gr_complex>& out) const;
 
 private:

@@ -242,30 +242,56 @@ void radix_4_stage(const float* HWY_RESTRICT twiddles, size_t count, float sign,
     }
 }
 
+//! out[i] = in[i] start table[i], for \p Count values. The table has each part twice in a row.
+template <size_t Count>
+HWY_INLINE void rotate(const float* in, const float* reals, const float* imags, gr_complex start,
+                       float* out)
+{
+    const float c = start.real(), s = start.imag();
+#if HWY_TARGET != HWY_SCALAR
+    const hn::CappedTag<float, 2 * Count> d;
+    const auto signs = hn::OddEven(hn::Set(d, 1), hn::Set(d, -1));
+    const auto signed_c = hn::Mul(signs, hn::Set(d, c)), signed_s = hn::Mul(signs, hn::Set(d, s));
+    for (size_t i = 0; i < 2 * Count; i += hn::Lanes(d)) {
+        const auto re = hn::LoadU(d, reals + i), im = hn::LoadU(d, imags + i),
+                   x = hn::LoadU(d, in + i);
+        const auto along = hn::NegMulAdd(hn::Set(d, s), im, hn::Mul(hn::Set(d, c), re));
+        const auto across = hn::MulAdd(signed_s, re, hn::Mul(signed_c, im));
+        hn::StoreU(hn::MulAdd(hn::Reverse2(d, x), across, hn::Mul(x, along)), d, out + i);
+    }
+#else
+    for (size_t i = 0; i < 2 * Count; i += 2) {
+        const float re = c * reals[i] - s * imags[i], im = c * imags[i] + s * reals[i];
+        const float x = in[i], y = in[i + 1];
+        out[i] = x * re - y * im;
+        out[i + 1] = y * re + x * im;
+    }
+#endif
+}
+
 void mix(const float* in, size_t count, double cycles, double cycles_per_sample, float* out)
 {
     // An NCO: a short table of the rotation, times a phasor that advances in double precision.
-    constexpr size_t table_length = 64; // samples; the cost of filling it against that of advancing
-    float table[2 * table_length];
+    constexpr size_t table_length = 32; // samples; the cost of filling it against that of advancing
     const auto exact = [](double t) { return std::polar(1.0, 2 * pi * (t - std::floor(t))); };
-    const gr_complexd step = exact(cycles_per_sample);
-    gr_complexd table_rotation = 1, start = exact(cycles);
-    for (size_t i = 0; i < table_length; i++, table_rotation *= step) {
-        table[2 * i] = table_rotation.real();
-        table[2 * i + 1] = table_rotation.imag();
+    gr_complexd table[table_length] = {1}, rotation = exact(cycles_per_sample),
+                start = exact(cycles);
+    for (size_t filled = 1; filled < table_length; filled *= 2, rotation *= rotation)
+        for (size_t i = 0; i < filled; i++)
+            table[filled + i] = table[i] * rotation;
+    HWY_ALIGN float reals[2 * table_length], imags[2 * table_length];
+    for (size_t i = 0; i < table_length; i++) {
+        reals[2 * i] = reals[2 * i + 1] = table[i].real();
+        imags[2 * i] = imags[2 * i + 1] = table[i].imag();
     }
-    for (size_t done = 0; done < count; done += table_length, start *= table_rotation) {
-        const float c = start.real(), s = start.imag();
-        const float* from = in + 2 * done;
-        float* to = out + 2 * done;
-        const size_t floats = 2 * std::min(table_length, count - done);
-#pragma GCC ivdep
-        for (size_t i = 0; i < floats; i += 2) {
-            const float re = c * table[i] - s * table[i + 1], im = c * table[i + 1] + s * table[i];
-            const float x = from[i], y = from[i + 1];
-            to[i] = x * re - y * im;
-            to[i + 1] = y * re + x * im;
-        }
+    size_t done = 0;
+    for (; done + table_length <= count; done += table_length, start *= rotation)
+        rotate<table_length>(in + 2 * done, reals, imags, gr_complex(start), out + 2 * done);
+    if (const size_t left = 2 * (count - done)) {
+        float last[2 * table_length] = {};
+        std::copy_n(in + 2 * done, left, last);
+        rotate<table_length>(last, reals, imags, gr_complex(start), last);
+        std::copy_n(last, left, out + 2 * done);
     }
 }
 

@@ -10,6 +10,8 @@
 #include "core/require.h"
 #include "core/vector_math.h"
 
+#include <hwy/cache_control.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -18,17 +20,25 @@ namespace gr::chanest::kernel
 namespace
 {
 
+//! The length of the sections for a transform of this size. Each starts where one can be taken.
+size_t section_length(size_t period, size_t lags, size_t size)
+{
+    return size == period || size >= period + lags - 1
+               ? period
+               : (size + 1 - std::min(lags, size + 1)) / fourier::alignment * fourier::alignment;
+}
+
 //! Of FFTW's quickest sizes, 2ⁿ and 5 × 2ⁿ, the one at which all the sections cost least.
 size_t best_size(size_t period, size_t lags)
 {
-    constexpr double other_work = 2; // copying a section and adding its product, in FFT stages
+    constexpr double other_work = 2; // adding a section's product, in FFT stages
     if ((period & (period - 1)) == 0)
         return period;
     std::pair<double, size_t> best(INFINITY, 0);
     for (size_t size : {2, 5})
         for (; size < 4 * period; size *= 2)
-            if (size >= lags) {
-                const size_t sections = (period + size - lags) / (size - lags + 1);
+            if (const size_t section = section_length(period, lags, size)) {
+                const size_t sections = (period + section - 1) / section;
                 best =
                     std::min(best, {(sections + 1) * size * (std::log2(size) + other_work), size});
             }
@@ -42,15 +52,32 @@ struct periodic_correlator::state {
     fourier transform;
     aligned<gr_complex> samples, bins, sum;
     std::vector<aligned<gr_complex>> weights;
+
+    //! Of the period at the start of `samples`. Meanwhile, \p count values at \p next are fetched.
+    void correlate(gr_complex* out, const gr_complex* next = nullptr, size_t count = 0)
+    {
+        constexpr size_t cache_line = 8; // values
+        std::copy_n(samples.begin(), std::min(lags - 1, samples.size() - period),
+                    samples.begin() + period);
+        for (size_t part = 0, fetched = 0; part < weights.size(); part++) {
+            for (; fetched < count * (part + 1) / weights.size(); fetched += cache_line)
+                hwy::Prefetch(next + fetched);
+            transform.forward(samples, bins, part * section);
+            add_products(bins.data(), weights[part].data(), transform.size(),
+                         part ? sum.data() : nullptr, sum.data());
+        }
+        transform.inverse(sum, bins);
+        std::copy_n(bins.begin(), lags, out);
+    }
 };
 
 periodic_correlator::periodic_correlator(const std::vector<gr_complex>& reference, size_t lags)
 {
     const size_t period = reference.size();
     in_range("the number of lags", lags, 1u, period);
-    const size_t size = best_size(period, lags), section = size == period ? size : size - lags + 1;
-    const aligned<gr_complex> zeros(size);
-    d_state.reset(new state{period, lags, section, fourier(size), zeros, zeros, zeros, {}});
+    const size_t size = best_size(period, lags), section = section_length(period, lags, size);
+    const aligned<gr_complex> zeros(size), extended((period - 1) / section * section + size);
+    d_state.reset(new state{period, lags, section, fourier(size), extended, zeros, zeros, {}});
     for (size_t first = 0; first < period; first += section) {
         aligned<gr_complex> part = zeros;
         std::copy_n(&reference[first], std::min(section, period - first), part.begin());
@@ -69,22 +96,19 @@ size_t periodic_correlator::lags() const { return d_state->lags; }
 
 void periodic_correlator::correlate(const gr_complex* periods, size_t count, gr_complex* out)
 {
-    auto& [period, lags, section, transform, samples, bins, sum, weights] = *d_state;
-    const size_t size = transform.size();
-    for (size_t row = 0; row < count; row++, periods += period, out += lags) {
-        for (size_t part = 0; part < weights.size(); part++) {
-            for (size_t done = 0, from = part * section; done < size; from = 0) {
-                const size_t run = std::min(size - done, period - from);
-                std::copy_n(periods + from, run, &samples[done]);
-                done += run;
-            }
-            transform.forward(samples, bins);
-            add_products(bins.data(), weights[part].data(), size, part ? sum.data() : nullptr,
-                         sum.data());
-        }
-        transform.inverse(sum, bins);
-        std::copy_n(bins.begin(), lags, out);
+    for (size_t row = 0; row < count; row++) {
+        std::copy_n(periods + row * period(), period(), d_state->samples.begin());
+        d_state->correlate(out + row * lags());
     }
+}
+
+void periodic_correlator::correlate_folded(const window_cutter& cutter, int64_t start,
+                                           oscillator carrier, gr_complex* out)
+{
+    cutter.fold(start, period(), carrier, d_state->samples.data());
+    // The next fold is likely to begin one period later.
+    const int64_t next = std::clamp<int64_t>(start + 2 * period(), 0, cutter.count);
+    d_state->correlate(out, cutter.samples + next, std::min<size_t>(period(), cutter.count - next));
 }
 
 } // namespace gr::chanest::kernel

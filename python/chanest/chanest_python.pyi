@@ -184,7 +184,7 @@ def cut_windows(
     frequencies: ArrayLike,
     length: int,
     fold: bool,
-    /,
+    correlator: PeriodicCorrelator | None = None,
 ) -> _Samples: ...
 
 class SampleReader:

@@ -52,6 +52,18 @@ def test_window_cutter_matches_its_twin(rng, every_target, fold, dc_frequency):
         np.testing.assert_allclose(row, expected, atol=1e-5)
 
 
+@pytest.mark.parametrize(("period", "lags"), [(101, 40), (128, 128), (300, 7)])
+def test_folding_and_correlating_at_once_matches_the_twins(rng, every_target, period, lags):
+    samples, reference, starts = noise(rng, 900), noise(rng, period), np.array([-20, 0, 333, 850])
+    phases, carriers = rng.uniform(-0.5, 0.5, (2, len(starts)))
+    correlator = PeriodicCorrelator(reference, lags)
+    ours = cut_windows(samples, 0.3j, 0, starts, phases, carriers, period, True, correlator)
+    for row, start, phase, carrier in zip(ours, starts, phases, carriers, strict=True):
+        folded = twins.window(samples, start, period, phase, carrier, 0.3j, 0, True)
+        expected = [np.vdot(np.roll(reference, lag), folded) for lag in range(lags)]
+        assert error_ratio(row, np.array(expected)) < 1e-10
+
+
 @given(
     SEEDS, st.sampled_from(["pn127", "zc139:5", "random"]), st.integers(1, 100), st.integers(1, 3)
 )

@@ -160,7 +160,9 @@ class PathDetector:
 
     def _new_bins(self, statistic: np.ndarray) -> np.ndarray:
         """The Doppler bins outside the fit that have the highest peaks over the threshold."""
-        peaks = np.max(statistic * (self._is_unrejected() / self.floor).astype("f"), axis=1)
+        weights, peaks = (self._is_unrejected() / self.floor).astype("f"), np.zeros(len(statistic))
+        may_pass = statistic.max(axis=1) * weights.max() > self.threshold
+        peaks[may_pass] = np.max(statistic[may_pass] * weights, axis=1)
         peaks[self._bins] = 0
         best = np.argsort(-peaks)[:BINS_PER_PASS]
         return best[peaks[best] > self.threshold]

@@ -83,7 +83,8 @@ class Ensemble:
         self.seconds = samples / records["sample_rate"]
         taps = axis.aligned(records)
         self.scale = scale or float(np.abs(taps).max())
-        self._taps = taps * np.float32(1 / self.scale)
+        is_copy = not np.may_share_memory(taps, records)
+        self._taps = np.multiply(taps, np.float32(1 / self.scale), out=taps if is_copy else None)
         self.spur = float(np.nan_to_num(10 ** (records["spur_db"].astype(float) / 10)).mean())
         even = np.arange(len(records)) if is_even is None else np.flatnonzero(is_even)
         self.averaged = even[:: -(-len(even) // MOST_AVERAGED)]

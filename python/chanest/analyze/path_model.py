@@ -13,6 +13,7 @@ pulse is taken to be flat, and its band's edges are weighted down so that the fi
 through Hann's window.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -81,17 +82,13 @@ class PathModel:
     def spectra(self, taps: np.ndarray) -> np.ndarray:
         if self.axis.taps <= SHORT_SPAN:
             return _product(taps, self._spectra_matrix)
-        return self._transformed(taps)
+        return _by_parts(self._transformed, taps, self._size)
 
     def matched(self, spectra: np.ndarray) -> np.ndarray:
         """The power that a lone path would have at each delay of `grid`."""
         if self.axis.taps <= SHORT_SPAN:
             return power_of(_product(spectra.astype("F", copy=False), self._matched_matrix))
-        rows, step = spectra.reshape(-1, spectra.shape[-1]), -(-CACHED_VALUES // self._points)
-        power = np.empty((len(rows), len(self.grid)), np.float32)
-        for first in range(0, len(rows), step):
-            power[first : first + step] = power_of(self._correlated(rows[first : first + step]))
-        return power.reshape(*spectra.shape[:-1], len(self.grid))
+        return _by_parts(lambda some: power_of(self._correlated(some)), spectra, self._points)
 
     @cached_property
     def _spectra_matrix(self) -> np.ndarray:
@@ -99,7 +96,7 @@ class PathModel:
 
     @cached_property
     def _matched_matrix(self) -> np.ndarray:
-        return self._correlated(np.eye(len(self._bins)))
+        return np.ascontiguousarray(self._correlated(np.eye(len(self._bins))))
 
     def _transformed(self, taps: np.ndarray) -> np.ndarray:
         return fft.fft(taps, self._size)[..., self._bins] * self._weights
@@ -174,9 +171,25 @@ def _stretches(places: np.ndarray) -> list[tuple[slice, slice]]:
     ]
 
 
+def _by_parts(
+    step: Callable[[np.ndarray], np.ndarray], values: np.ndarray, size: int
+) -> np.ndarray:
+    """`step` along the last axis, for as many rows at a time as stay in the cache at this size."""
+    rows, count = values.reshape(-1, values.shape[-1]), -(-CACHED_VALUES // size)
+    result = step(rows[:count])
+    if len(rows) > count:
+        done, result = result, np.empty((len(rows), result.shape[1]), result.dtype)
+        result[:count] = done
+        for first in range(count, len(rows), count):
+            result[first : first + count] = step(rows[first : first + count])
+    return result.reshape(*values.shape[:-1], result.shape[1])
+
+
 def _product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Along the last axis, as one call of BLAS, in the precision of the rows."""
-    flat = rows.reshape(-1, len(matrix)) @ matrix.astype(np.result_type(rows, np.complex64))
+    flat = rows.reshape(-1, len(matrix)) @ matrix.astype(
+        np.result_type(rows, np.complex64), copy=False
+    )
     return np.asarray(flat).reshape(*rows.shape[:-1], matrix.shape[1])
 
 

@@ -5,12 +5,13 @@ Doppler shifts and coherent gain need. The *survey* covers the whole run: of eve
 those at 0, 1, 2, 4 ... S/2, so it holds pairs at every lag that is a power of two.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..io.cir_log import joined_records, upgraded
+from ..io.cir_log import upgraded
 
 MOST_DWELLS, DWELL_TAPS = 8, 2**19  # the second is for all of them: 4 MiB
 SHORTEST_DWELL, LONGEST_DWELL = 8, 1024  # records; the length sets the Doppler resolution
@@ -52,30 +53,35 @@ def finite_records(records: np.ndarray) -> np.ndarray:
 
 
 class _Decimator:
-    """At most `most` records of a stream: those that `is_kept` at a stride, which doubles."""
+    """At most `most` records of a stream: those that `is_kept` at a stride, which doubles.
 
-    def __init__(self, is_kept: Callable[[np.ndarray, int], np.ndarray], most: int) -> None:
-        self._is_kept, self._most, self.stride = is_kept, most, 1
-        self.numbers = np.zeros(0, int)
-        self._parts: list[tuple[np.ndarray, np.ndarray]] = []
+    Each is copied once, into the slot of one that is no longer kept.
+    """
+
+    def __init__(
+        self, is_kept: Callable[[np.ndarray, int], np.ndarray], most: int, kind: np.dtype
+    ) -> None:
+        self._is_kept, self.stride = is_kept, 1
+        self.numbers = self._slots = np.zeros(0, int)
+        self._kind, self._store = kind, np.empty(most, f"V{kind.itemsize}")
 
     def add(self, records: np.ndarray, first: int) -> None:
-        new = first + np.arange(len(records))
-        self.numbers = np.r_[self.numbers, new[self._is_kept(new, self.stride)]]
-        while len(self.numbers) > self._most:
+        numbers = first + np.arange(len(records))
+        numbers = np.concatenate([self.numbers, numbers[self._is_kept(numbers, self.stride)]])
+        while len(numbers) > len(self._store):
             self.stride *= 2
-            self.numbers = self.numbers[self._is_kept(self.numbers, self.stride)]
-            self._parts = [part for each in self._parts for part in self._thinned(*each)]
-        self._parts += self._thinned(records, new)
+            numbers = numbers[self._is_kept(numbers, self.stride)]
+            self._slots = self._slots[self._is_kept(self.numbers, self.stride)]
+            self.numbers = numbers[: len(self._slots)]
+        is_free = np.ones(len(self._store), bool)
+        is_free[self._slots] = False
+        rows = numbers[len(self._slots) :] - first
+        slots = np.flatnonzero(is_free)[: len(rows)]
+        self._store[slots] = records.view(self._store.dtype).take(rows)
+        self.numbers, self._slots = numbers, np.concatenate([self._slots, slots])
 
     def records(self) -> np.ndarray:
-        return joined_records([part for part, _ in self._parts])
-
-    def _thinned(
-        self, records: np.ndarray, numbers: np.ndarray
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
-        rows = np.flatnonzero(self._is_kept(numbers, self.stride))
-        return [(records.take(rows), numbers[rows])] if len(rows) else []
+        return self._store.take(self._slots).view(self._kind)
 
 
 def _is_on_ruler(numbers: np.ndarray, stride: int) -> np.ndarray:
@@ -106,7 +112,7 @@ class RunningSummary:
         if len(records) == 0:
             return
         if self.count == 0:
-            self._make_room(records["taps"][0].size)
+            self._make_room(records.dtype)
         for each in self._dwells, self._survey:
             each.add(records, self.count)
         self.count, self.slips = self.count + len(records), int(records["slips"][-1])
@@ -141,8 +147,11 @@ class RunningSummary:
         snr_db += float(np.nan_to_num(level_dbfs - usual_level))
         return dict(zip(_FIGURES, (snr_db, error_db, level_dbfs, gain_db)))
 
-    def _make_room(self, taps: int) -> None:
+    def _make_room(self, kind: np.dtype) -> None:
+        taps = math.prod(kind["taps"].shape)
         dwell = int(np.clip(DWELL_TAPS // MOST_DWELLS // taps, SHORTEST_DWELL, LONGEST_DWELL))
-        self._dwells = _Decimator(lambda n, stride: n // dwell % stride == 0, MOST_DWELLS * dwell)
+        self._dwells = _Decimator(
+            lambda n, stride: n // dwell % stride == 0, MOST_DWELLS * dwell, kind
+        )
         most = int(np.clip(SURVEY_TAPS // taps, SMALLEST_SURVEY, LARGEST_SURVEY))
-        self._survey = _Decimator(_is_on_ruler, most)
+        self._survey = _Decimator(_is_on_ruler, most, kind)

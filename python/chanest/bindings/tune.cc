@@ -1,5 +1,6 @@
 #include "bindings.h"
 
+#include <gnuradio/chanest/kernel/periodic_correlator.h>
 #include <gnuradio/chanest/kernel/resampler.h>
 #include <gnuradio/chanest/kernel/sample_reader.h>
 #include <gnuradio/chanest/kernel/window_cutter.h>
@@ -7,30 +8,40 @@
 using namespace gr::chanest::kernel;
 
 //! A row for each of `starts`, with the carrier that `phases` and `frequencies` give it.
+//! With a `correlator`, each row is the correlation of a folded window.
 static array<gr_complex> cut_windows(const array<gr_complex>& samples, gr_complex dc,
                                      double dc_frequency, const array<int64_t>& starts,
                                      const array<double>& phases, const array<double>& frequencies,
-                                     size_t length, bool fold)
+                                     size_t length, bool fold, periodic_correlator* correlator)
 {
-    const size_t count = starts.size();
+    const size_t count = starts.size(), width = correlator ? correlator->lags() : length;
     if (phases.size() != starts.size() || frequencies.size() != starts.size())
         throw py::value_error("each window needs a start, a phase and a frequency");
+    if (correlator && !(fold && length == correlator->period()))
+        throw py::value_error("a correlator needs windows that are folded to its period");
     const window_cutter cutter{samples.data(), samples.size(), dc, dc_frequency};
-    const auto cut = fold ? &window_cutter::fold : &window_cutter::cut;
-    array<gr_complex> windows({count, length});
-    gr_complex* out = windows.mutable_data();
+    array<gr_complex> rows({count, width});
+    gr_complex* out = rows.mutable_data();
     {
         py::gil_scoped_release unlocked;
-        for (size_t i = 0; i < count; i++)
-            (cutter.*cut)(starts.data()[i], length, {phases.data()[i], frequencies.data()[i]},
-                          out + i * length);
+        for (size_t i = 0; i < count; i++, out += width) {
+            const int64_t start = starts.data()[i];
+            const oscillator carrier{phases.data()[i], frequencies.data()[i]};
+            if (correlator)
+                correlator->correlate_folded(cutter, start, carrier, out);
+            else if (fold)
+                cutter.fold(start, length, carrier, out);
+            else
+                cutter.cut(start, length, carrier, out);
+        }
     }
-    return windows;
+    return rows;
 }
 
 void bind_tune(py::module_& m)
 {
-    m.def("cut_windows", cut_windows);
+    m.def("cut_windows", cut_windows, "samples"_a, "dc"_a, "dc_frequency"_a, "starts"_a, "phases"_a,
+          "frequencies"_a, "length"_a, "fold"_a, "correlator"_a = nullptr);
 
     py::class_<sample_reader>(m, "SampleReader")
         .def(py::init<double, double>(), "pass_edge"_a, "stop_edge"_a)

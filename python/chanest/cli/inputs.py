@@ -142,7 +142,7 @@ class Input:
         chunk = self.stop.wait_for(lambda: next(self._rest, None))
         for antenna, row in enumerate(chunk.samples if chunk else []):
             if len(self._heads[antenna]) < HEAD_SAMPLES and row.any():
-                self._heads[antenna] = np.r_[self._heads[antenna], row]
+                self._heads[antenna] = np.concatenate([self._heads[antenna], row])
         return chunk
 
     def _merged(self) -> Generator[Chunk, None, None]:

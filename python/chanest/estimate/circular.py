@@ -50,7 +50,7 @@ class CircularEstimator:
         # It gives c over the energy, which is h itself if the autocorrelation has no sidelobes.
         energy = periodic[0].real
         reference = np.roll(upsampled, self.length // 2) / energy
-        self._correlator = PeriodicCorrelator(reference, lags * sps)
+        self.correlator = PeriodicCorrelator(reference, lags * sps)
 
         gram = linalg.toeplitz(periodic[:lags])
         own, beside = gram[:taps, :taps], gram[taps:, :taps]
@@ -71,7 +71,11 @@ class CircularEstimator:
 
     def __call__(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The taps of each row, and values that hold only its noise, at the noise's power."""
-        sums = split_phases(self._correlator.correlate(windows), self.sps)
+        return self.of_correlations(self.correlator.correlate(windows))
+
+    def of_correlations(self, correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, from what `correlator` gives for those rows."""
+        sums = split_phases(correlations, self.sps)
         own, beyond = sums[:, : self._taps], sums[:, self._taps :]
         if self._in_pairs:
             innovations = beyond[:, ::2] + beyond[:, 1::2]
@@ -92,7 +96,7 @@ class CircularEstimator:
 
     def whole_response(self, windows: np.ndarray) -> np.ndarray:
         """The taps without the band's filter, which explain all of the samples."""
-        sums = split_phases(self._correlator.correlate(windows), self.sps)
+        sums = split_phases(self.correlator.correlate(windows), self.sps)
         return join_phases(sums[:, : self._taps] @ self.unfiltered.T, self.sps)
 
 

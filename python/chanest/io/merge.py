@@ -10,6 +10,9 @@ from .layout import Chunk, warn
 
 def side_by_side(readers: Sequence[Iterator[Chunk]]) -> Generator[Chunk, None, None]:
     """A gap in any is a gap in all. Times and frequencies are the first's."""
+    if len(readers) == 1:
+        yield from readers[0]
+        return
     held: list[Chunk | None] = [None] * len(readers)
     while True:
         held = [chunk or next(reader, None) for chunk, reader in zip(held, readers)]
@@ -19,8 +22,7 @@ def side_by_side(readers: Sequence[Iterator[Chunk]]) -> Generator[Chunk, None, N
                 warn("the recordings differ in length; stopping with the shortest")
             return
         count = min(chunk.samples.shape[1] for chunk in present)
-        parts = [chunk.samples[:, :count] for chunk in present]
-        rows = parts[0] if len(parts) == 1 else np.vstack(parts)
+        rows = np.vstack([chunk.samples[:, :count] for chunk in present])
         after_gap = any(each.after_gap for each in present)
         only_retuned = after_gap and not any(each.after_loss for each in present)
         yield replace(present[0], samples=rows, after_gap=after_gap, only_retuned=only_retuned)

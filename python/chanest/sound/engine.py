@@ -142,6 +142,7 @@ class Engine:
             if grid and (locked := self._link.lock(grid, trainings, self.frequency, least_jump)):
                 self._tracker, has_slipped = locked
                 self._slips += has_slipped
+                self._history.reserve(self._tracker.longest_batch)
                 return
         self._measure_bursts(found)
 

@@ -28,7 +28,7 @@ def as_records(
     )
     records["carrier_hz"] = batch.carriers * reference.rate
 
-    error = batch.variance.sum(axis=1).astype(float) + batch.bias
+    error = batch.total_variance.astype(float) + batch.bias
     energy, peak = _channel_energy(batch, error, reference.cell)
     level = energy * _sent_power(reference) / batch.scale**2
     with np.errstate(all="ignore"):

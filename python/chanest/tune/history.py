@@ -5,7 +5,7 @@ Windows are cut from it with their DC and carrier taken out: (y[n] - dc) exp(-2Ï
 
 import numpy as np
 
-from ..chanest_python import cut_windows
+from ..chanest_python import PeriodicCorrelator, cut_windows
 from ..core.spectrum import finite_samples, shift
 
 DC_MEMORY = 2**20  # samples in the running mean: the noise in it is then 60 dB down
@@ -44,11 +44,15 @@ class History:
     def append(self, rows: np.ndarray) -> None:
         count, capacity = rows.shape[1], self._items.shape[1]
         if self.end - self._base + count > capacity:
-            needed = self.end - self.begin + count
-            is_full = needed > MAX_FILL * capacity
-            self._move_to(np.empty((len(rows), 2 * needed), "F") if is_full else self._items)
+            self.reserve(self.end - self.begin + count)
+            self._move_to(self._items)
         self.end += count
         self._held(self.end - count, self.end)[:] = rows
+
+    def reserve(self, count: int) -> None:
+        """Make room for so many samples at once, in the place of growing to that by steps."""
+        if count > MAX_FILL * self._items.shape[1]:
+            self._move_to(np.empty((len(self._items), 2 * count), "F"))
 
     def forget_before(self, index: float) -> None:
         self.begin = int(min(max(index, self.begin), self.end))
@@ -87,6 +91,7 @@ class History:
         phases: np.ndarray | float | None = None,
         fold: bool = False,
         dc_alone: bool = False,
+        correlator: PeriodicCorrelator | None = None,
     ) -> np.ndarray:
         """Starts by antennas by samples, with each window's carrier taken out.
 
@@ -94,6 +99,8 @@ class History:
             phases: of the carriers at sample 0, in cycles.
             fold: add two periods of `length` under a triangular window.
             dc_alone: give what a DC of 1 would add to the windows.
+            correlator: give its result for each folded window, which is quicker than two steps.
+                The samples must not be inverted.
         """
         carriers, phases = np.full(starts.shape, carriers), 0 if phases is None else phases
         if self.is_inverted:
@@ -105,7 +112,7 @@ class History:
         if dc_alone:
             rows, dc = np.zeros((1, rows.shape[1]), np.complex64), -np.ones(1)
         first_dc = dc * np.exp(2j * np.pi * (self._dc_frequency * first % 1))
-        where = starts - first, start_phases, carriers, length, fold
+        where = starts - first, start_phases, carriers, length, fold, correlator
         windows = [
             cut_windows(row, each, self._dc_frequency, *where) for row, each in zip(rows, first_dc)
         ]
@@ -114,7 +121,8 @@ class History:
 
     def _move_to(self, items: np.ndarray) -> None:
         """Put the kept samples at the start of this buffer, which may be their own."""
-        items[:, : self.end - self.begin] = self._held(self.begin, self.end)
+        if items is not self._items or self._base != self.begin:
+            items[:, : self.end - self.begin] = self._held(self.begin, self.end)
         self._items, self._base = items, self.begin
 
     def _held(self, first: int, stop: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/chanest/api.h>
+#include <gnuradio/chanest/kernel/window_cutter.h>
 #include <gnuradio/gr_complex.h>
 
 #include <memory>
@@ -22,6 +23,10 @@ public:
 
     //! From \p count periods, one after another, to as many rows of lags().
     void correlate(const gr_complex* periods, size_t count, gr_complex* out);
+
+    //! The same for the one period that \p cutter folds from \p start, which is then never stored.
+    void correlate_folded(const window_cutter& cutter, int64_t start, oscillator carrier,
+                          gr_complex* out);
 
 private:
     struct state;

@@ -1,6 +1,6 @@
 """Estimates on their way through the sounder, many at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,10 @@ class Places:
 
     def __getitem__(self, which: slice | np.ndarray) -> "Places":
         return Places(self.positions[which], self.carriers[which], self.phases[which])
+
+    def in_runs(self, most: int) -> Iterator["Places"]:
+        """All of them in order, at most so many at a time."""
+        return (self[first : first + most] for first in range(0, len(self), most))
 
     def evenly_spaced(self, most: int) -> np.ndarray:
         """The indices of at most so many."""
@@ -59,6 +63,11 @@ class Batch:
 
     def __getitem__(self, which: slice | np.ndarray) -> "Batch":
         return Batch(**{name: values[which] for name, values in vars(self).items()})
+
+    @property
+    def total_variance(self) -> np.ndarray:
+        """Of each estimate's taps. A product is thrice as quick as NumPy's sum."""
+        return np.asarray(self.variance @ np.ones(self.variance.shape[1], self.variance.dtype))
 
     @staticmethod
     def joined(batches: Sequence["Batch"]) -> "Batch":

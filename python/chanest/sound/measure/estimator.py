@@ -105,13 +105,12 @@ class Estimator(ABC):
 
     def measure(self, history: History, places: Places) -> Batch:
         """By least squares or a-BLUE, which are good to track with. `finish` has the last word."""
-        rows = max(SAMPLES_AT_ONCE // self._first.length, MIN_AT_ONCE)
         taps = pooled((len(places), len(history.dc), self.reference.taps), np.complex64)
-        powers = []
-        for first in range(0, len(places), rows):
-            found = self._estimate(self._windows(history, places[first : first + rows]))
-            (kept := taps[first : first + rows])[:] = found.taps
+        powers, done = [], 0
+        for found in self._estimates_at(history, places):
+            (kept := taps[done : done + len(found.taps)])[:] = found.taps
             powers.append(self._powers(kept, found.innovations))
+            done += len(kept)
         return self._with_errors(places, taps, np.hstack(powers))
 
     def finish(self, history: History, places: Places, batch: Batch) -> Batch:
@@ -216,9 +215,11 @@ class Estimator(ABC):
 
     def _powers(self, taps: np.ndarray, innovations: np.ndarray) -> np.ndarray:
         """Rows of the taps' energy, the innovations' power, and that in the middle of the band."""
-        mid_band = innovations[..., : self._first.inner * self.reference.sps or None]
-        powers = (energy_of(each) / each.shape[2] for each in (innovations, mid_band))
-        return np.array([energy_of(taps), *powers]).mean(axis=2)
+        inner = self._first.inner * self.reference.sps
+        power = mid_band = energy_of(innovations) / innovations.shape[2]
+        if 0 < inner < innovations.shape[2]:
+            mid_band = energy_of(innovations[..., :inner]) / inner
+        return np.array([energy_of(taps), power, mid_band]).mean(axis=2)
 
     def _with_errors(self, places: Places, taps: np.ndarray, powers: np.ndarray) -> Batch:
         count, kernel, (energy, power, mid_band) = len(places), self._first, powers
@@ -310,9 +311,24 @@ class Estimator(ABC):
     def _finite_windows(self, history: History, places: Places) -> np.ndarray:
         return finite_samples(self._windows(history, places))
 
+    def _estimates_at(self, history: History, places: Places) -> Iterator[Estimates]:
+        """Of all these trainings in order, a few at a time."""
+        for some in places.in_runs(max(SAMPLES_AT_ONCE // self._first.length, MIN_AT_ONCE)):
+            yield self._estimate(self._windows(history, some))
+
     def _estimate(self, windows: np.ndarray, variants: np.ndarray | None = None) -> Estimates:
         count, antennas = windows.shape[:2]
         results = [each(windows.reshape(count * antennas, -1)) for each in self._kernels]
+        return self._of_best_variants(results, count, antennas, variants)
+
+    def _of_best_variants(
+        self,
+        results: list[tuple[np.ndarray, np.ndarray]],
+        count: int,
+        antennas: int,
+        variants: np.ndarray | None = None,
+    ) -> Estimates:
+        """From each kernel's result for so many trainings and antennas."""
         if self.neighbours:
             results = [self.neighbours.removed(*results[0])]
         taps, innovations = (

@@ -69,7 +69,7 @@ class OtherMethod:
         """For a training that fills part of the band, the covariance is the batch's mean."""
         reference, (count, antennas, _) = self._reference, windows.shape
         rows = split_phases(batch.taps.reshape(count * antennas, -1), reference.sps)
-        errors = np.repeat(batch.variance.sum(axis=1) / reference.sps, antennas * reference.sps)
+        errors = np.repeat(batch.total_variance / reference.sps, antennas * reference.sps)
         channels = threshold(rows, errors)[:: -(-len(rows) // MAX_CHANNELS)]
         energy, noise = power_of(channels).sum(axis=1).mean(), np.median(batch.noise)
         if not (energy > 0 and noise > 0):

@@ -12,7 +12,7 @@ from ...estimate.circular import CircularEstimator
 from ...estimate.long_span import LongSpanEstimator
 from ...tune.history import History
 from .batch import Places
-from .estimator import Estimates, Estimator, Method
+from .estimator import MIN_AT_ONCE, SAMPLES_AT_ONCE, Estimates, Estimator, Method
 from .outside import Kernel, outside_a_loop
 
 MAX_DIRECT_SPAN = 1024  # symbols: a longer span's matrix would take seconds to invert
@@ -32,6 +32,23 @@ class Periodic(Estimator):
 
     def spur(self, spur_of_errors: float) -> float:
         return 0
+
+    def _estimates_at(self, history: History, places: Places) -> Iterator[Estimates]:
+        """Where nothing else needs the windows, each is correlated as soon as it is folded."""
+        kernel, *others = self._kernels
+        if (
+            others
+            or self.distortion
+            or history.is_inverted
+            or not isinstance(kernel, CircularEstimator)
+        ):
+            yield from super()._estimates_at(history, places)
+            return
+        for some in places.in_runs(max(SAMPLES_AT_ONCE // self.reference.taps, MIN_AT_ONCE)):
+            where = some.starts - kernel.lead, kernel.length, some.carriers, some.phases
+            sums = history.cut(*where, fold=True, correlator=kernel.correlator)
+            result = kernel.of_correlations(sums.reshape(-1, sums.shape[2]))
+            yield self._of_best_variants([result], len(some), sums.shape[1])
 
     def _unfolded(self, windows: np.ndarray, places: Places) -> Iterator[tuple[int, np.ndarray]]:
         """Under their triangles, which add up to 1. The first and the last of a run reach

@@ -67,7 +67,7 @@ class Presence:
         passes = np.convolve(clipped, np.ones(group), "valid")
         passes = passes > gammainccinv(freedom * group, FALSE_ALARM)
         present = np.pad(passes, ((group - 1) // 2, group // 2), "edge")
-        present |= batch.energy > CLEAR_ENERGY * batch.variance.sum(axis=1)
+        present |= batch.energy > CLEAR_ENERGY * batch.total_variance
 
         noisier = batch.noise / (self.noise or 1)
         is_whole = noisier < BREAK_RATIO * np.maximum(batch.energy / (self.energy or 1), 1)

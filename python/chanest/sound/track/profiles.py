@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, special
 
-from ...core.spectrum import phasor, power_of, quick_phasor, vertex
+from ...core.spectrum import energy_of, phasor, power_of, quick_phasor, vertex
 from ...signals.pulses import raised_cosine
 from ..measure.batch import Batch
 from ..reference import Reference
@@ -44,7 +44,7 @@ class Profiles:
         return len(self.power)
 
     def __getitem__(self, rows: slice | np.ndarray | list[int]) -> "Profiles":
-        return replace(self, power=self.power[rows], noise=self.noise[rows], looks=self.looks[rows])
+        return Profiles(self.power[rows], self.noise[rows], self.looks[rows], self.step)
 
     def __add__(self, later: "Profiles") -> "Profiles":
         """Those and these, one after the other."""
@@ -64,7 +64,7 @@ class Profiles:
         """Of the noise in each, at NOISE_SIGMAS."""
         return np.asarray(NOISE_SIGMAS * self.noise / np.sqrt(self.looks))
 
-    @property
+    @cached_property
     def floor(self) -> np.ndarray:
         return np.asarray(np.maximum(self.scatter, self.excess.max(axis=1) / FLOOR_RANGE) + 1e-300)
 
@@ -72,14 +72,18 @@ class Profiles:
     def shape(self) -> np.ndarray:
         """g, at unit energy."""
         shape = np.log1p((self.excess / self.floor[:, None]).astype(np.float32))
-        return np.asarray(shape / (np.linalg.norm(shape, axis=1, keepdims=True) + 1e-30))
+        return np.asarray(shape / (np.sqrt(energy_of(shape))[:, None] + 1e-30))
 
-    @property
+    @cached_property
+    def shape_spectrum(self) -> np.ndarray:
+        return np.asarray(fft.rfft(self.shape))
+
+    @cached_property
     def log_level(self) -> np.ndarray:
         """The natural logarithm of each one's energy."""
         return np.asarray(np.log(self.excess.sum(axis=1) + 1e-300))
 
-    @property
+    @cached_property
     def snr(self) -> np.ndarray:
         """Of the peak, with what averaging powers has gained: less, the weaker each one is."""
         each = np.maximum(self.power.max(axis=1) / (self.noise + 1e-300) - 1, 1e-3)
@@ -110,11 +114,21 @@ class Profiles:
 
 
 class Match:
-    """How well each of some profiles matches an earlier one, at each lag by which it is late."""
+    """How well each of some profiles matches an earlier one, at each lag by which it is late.
 
-    def __init__(self, profiles: Profiles, earlier: Profiles) -> None:
+    `pairs` has the rows of `profiles` and those of `earlier`, if they are not to be taken in order.
+    """
+
+    def __init__(
+        self,
+        profiles: Profiles,
+        earlier: Profiles,
+        pairs: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
         points, self._step = profiles.power.shape[1], profiles.step
-        self._similarity = _correlation(profiles.shape, earlier.shape)
+        later, before = profiles.shape_spectrum, earlier.shape_spectrum.conj()
+        products = later[pairs[0]] * before[pairs[1]] if pairs else later * before
+        self._similarity = fft.irfft(products, points)
         self._lags = _signed(np.arange(points), points, 0.5) * self._step
 
     def best(self, reach: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
@@ -205,11 +219,6 @@ class Profiler:
         gains = np.einsum("nadw,ndw->nad", batch.taps[..., taps], filters[which])
         noise = batch.variance[:, taps[:, reach]] / reference.band.pulse_rate
         return np.where(np.isfinite(gains), gains, 0).astype(complex), noise[:, None].astype(float)
-
-
-def _correlation(later: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """Circular, row by row."""
-    return np.asarray(fft.irfft(fft.rfft(later) * fft.rfft(before).conj(), later.shape[1]))
 
 
 def _signed(points: np.ndarray, count: int, share: float) -> np.ndarray:

@@ -87,12 +87,12 @@ class Timing:
         after = np.r_[known : len(both.numbers)].repeat(2)
         before = np.maximum(after - np.resize([1, 2], len(after)), 0)
         profiles = both.profiles
-        match = Match(profiles[after], profiles[before])
+        match = Match(profiles, profiles, (after, before))
         (lags, mismatches), unmoved = match.best(), match.mismatch_at(0)
         misses = both.times - self.clock(both.numbers)  # which the profiles have not seen
         jumps = lags + misses[after] - misses[before]
 
-        changes = _change(profiles[after], profiles[before], mismatches)
+        changes = _change(profiles.log_level[after] - profiles.log_level[before], mismatches)
         noise = self.noise(profiles)
         variances = noise[after] + noise[before] + self.wander * changes**2
         variances += self.clock.deviation_over(both.numbers[before], both.numbers[after]) ** 2
@@ -170,7 +170,7 @@ class Timing:
         return changes, both[[anchor]]
 
 
-def _change(after: Profiles, before: Profiles, mismatches: np.ndarray) -> np.ndarray:
+def _change(log_steps: np.ndarray, mismatches: np.ndarray) -> np.ndarray:
     """The RMS change of the paths' magnitudes, over those magnitudes; 1 at most."""
-    squares = 2 * mismatches + (after.log_level - before.log_level) ** 2 / 4
+    squares = 2 * mismatches + log_steps**2 / 4
     return np.asarray(np.sqrt(np.minimum(squares, 1)))

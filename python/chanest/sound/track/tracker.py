@@ -100,6 +100,12 @@ class Tracker:
         """The samples that the next step wants to have come, with its last window's reach."""
         return self.position + self._count * self.timing.clock.period + 3 * self._reference.length
 
+    @property
+    def longest_batch(self) -> int:
+        """In samples, unless the fewest trainings that a batch needs take more."""
+        rate = self._reference.rate
+        return int(min(BATCH_SECONDS * rate * max(rate / FAST_RATE, 1), BATCH_SAMPLES))
+
     def resume(self, position: float) -> bool:
         """Go on after a gap of known length that ends here, if the clock can coast so far."""
         assert self.track.timing
@@ -143,9 +149,7 @@ class Tracker:
         return max(MIN_BATCH, MIN_BATCH_GROUPS * self.presence.group) + 2 * self.estimator.guard
 
     def _resize(self, grows: bool, restarts: bool) -> None:
-        rate = self._reference.rate
-        most = min(BATCH_SECONDS * rate * max(rate / FAST_RATE, 1), BATCH_SAMPLES)
-        most /= self.timing.clock.period
+        most = self.longest_batch / self.timing.clock.period
         wanted = self._count * (2 if grows and not restarts else 0.5)
         self._count = int(max(min(wanted, most), self._min_count))
 
