@@ -217,6 +217,16 @@ def test_fsk_that_is_a_linear_modulation_too_is_declined(rng, index):
     assert not status["identifiable"] and status["symbol_rate"] == pytest.approx(40e3, rel=1e-3)
 
 
+@pytest.mark.parametrize(("index", "sps"), [(1.79, 60), (2.5, 90), (3.42, 200), (4.44, 16), (4.5, 120)])
+@pytest.mark.parametrize("seed", range(2))
+def test_wide_fsk_is_no_psk_or_gmsk_at_another_rate_or_carrier(seed, index, sps):
+    rng = np.random.default_rng(seed)
+    phase = np.pi * index / sps * np.cumsum(np.repeat(rng.choice([-1, 1], 1200), sps))
+    status = received(np.exp(1j * phase) + noise(rng, len(phase), 0.01))[2]
+    assert "FSK" in status["reason"] and not status["identifiable"]
+    assert status["symbol_rate"] == pytest.approx(1e6 / sps, rel=1e-3)
+
+
 @pytest.mark.parametrize("name", ["bpsk", "qpsk"])
 def test_a_limiter_in_the_receiver_is_no_reason_to_decline(name):
     samples = Link(name, ((0, 1),), 16, 8000).samples()

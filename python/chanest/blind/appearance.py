@@ -39,18 +39,22 @@ RISING_SHARE = 0.15  # by which the frequency rises more often than it falls, or
 PREFIX_CORRELATION, PREFIX_OVER_NEIGHBOURS = 0.04, 5  # a prefix of 1/16 gives 0.06
 
 MIN_KEYINGS = 32  # symbols, for their rate to be looked for
+EYE_SHARE = 0.6  # of a symbol, that is clear of the steps at its ends
 MAX_EYE_KURTOSIS = 2.1  # at the symbols' middles: two frequencies give 1, and four give 1.64
 MAX_KEYING_COLOUR = 0.35  # from one symbol to the next; at twice the true rate it is 0.5
-SAME_RATE, FSK_SIDE = 0.01, (0.3, 2)  # in symbol rates; the second is half the index
+# MSK, and PSK with a steady envelope, look like FSK too. But their phase turns by about a quarter of
+# a cycle in a symbol, which is an index of 0.5, and none has more symbols than steps of frequency.
+MAX_LINEAR_INDEX, MAX_LINEAR_RATE = 0.65, 1.5  # the second is in keying rates
 
 
 class Appearance(NamedTuple):
-    """`text` completes "it looks like", or is empty. The rate is FSK's, or NaN."""
+    """`text` completes "it looks like", or is empty. The rate and the index are FSK's, or NaN."""
 
     text: str = ""
     is_unsupported: bool = False  # so surely that a rate found for a linear modulation is void
     symbol_rate: float = np.nan
     centre: float = np.nan
+    index: float = np.nan  # the mean turn of the phase in one symbol, in half cycles
 
 
 class _Band(NamedTuple):
@@ -81,14 +85,14 @@ def appearance_of(samples: np.ndarray, is_real: bool) -> Appearance:
     return Appearance()
 
 
-def holds_one_side_of_fsk(samples: np.ndarray, is_real: bool, rate: float, carrier: float) -> bool:
-    """Whether a lock at this symbol rate and carrier has taken one frequency of FSK for its own.
+def is_fsk(samples: np.ndarray, is_real: bool, rate: float) -> bool:
+    """Whether these samples are FSK, though they fit a supported modulation at this symbol rate.
 
-    Seen from there, FSK of index 1.5 is exactly BPSK, and only the rest of the band shows more.
+    The fit may be exact. Seen from one of its frequencies, FSK of index 1.5 is BPSK; and that of
+    index 4.5 is MSK at nine times the rate, with each symbol repeated.
     """
     looks = appearance_of(samples, is_real)
-    aside = abs(carrier - looks.centre) / rate
-    return bool(abs(looks.symbol_rate / rate - 1) < SAME_RATE and FSK_SIDE[0] < aside < FSK_SIDE[1])
+    return bool(looks.index > MAX_LINEAR_INDEX or rate > MAX_LINEAR_RATE * looks.symbol_rate)
 
 
 def _band(samples: np.ndarray, is_real: bool) -> _Band | None:
@@ -147,8 +151,10 @@ def _by_frequency(x: np.ndarray, band: _Band) -> Appearance:
         smooth = running_mean(frequency, half_width)[:: 2 * half_width]
         if abs(np.mean(np.diff(smooth) > 0) - 0.5) > RISING_SHARE:
             return Appearance("chirps", True)
-    if rate := _keying_rate(frequency):
-        return Appearance("FSK", True, rate / band.step, band.centre)
+    if keying := _keying(frequency):
+        rate, phase = keying
+        index = np.abs(_symbol_means(frequency, rate, phase, 1)).mean() / (np.pi * rate)
+        return Appearance("FSK", True, rate / band.step, band.centre, float(index))
     return Appearance("frequency modulation", True)
 
 
@@ -156,8 +162,8 @@ def _kurtosis(values: np.ndarray) -> float:
     return float(np.mean(values**4) / (np.mean(values**2) ** 2 + 1e-300))
 
 
-def _keying_rate(frequency: np.ndarray) -> float:
-    """The lowest rate at which the frequency steps, if independent symbols lie between; or 0."""
+def _keying(frequency: np.ndarray) -> tuple[float, float] | None:
+    """The lowest rate of the frequency's steps that has independent symbols, and their phase."""
     for half_width in 1, 4, 16:  # slower keying needs more smoothing, and can bear it
         smooth = running_mean(frequency, half_width)
         steps = (smooth[2 * half_width :] - smooth[: -2 * half_width]) ** 2
@@ -170,16 +176,21 @@ def _keying_rate(frequency: np.ndarray) -> float:
             below = lines.strongest(rate - 2 / size, rate + 2 / size)
             if below and below.power > COMPARABLE * line.power:
                 clock = np.exp(-2j * np.pi * rate * (np.arange(len(steps)) + half_width))
-                if _holds_symbols(frequency, rate, np.angle(clock @ steps) / (2 * np.pi)):
-                    return rate
-    return 0
+                phase = float(np.angle(clock @ steps)) / (2 * np.pi)
+                if _are_symbols(_symbol_means(frequency, rate, phase, EYE_SHARE)):
+                    return rate, phase
+    return None
 
 
-def _holds_symbols(frequency: np.ndarray, rate: float, phase: float) -> bool:
-    """Whether the means between the steps take a few values, independently."""
+def _symbol_means(frequency: np.ndarray, rate: float, phase: float, share: float) -> np.ndarray:
+    """Over this share of each symbol, about its middle."""
     times = (np.arange(1, int(len(frequency) * rate) - 1) + 0.5 - phase) / rate
-    smooth = running_mean(frequency, int(0.3 / rate))
-    values = np.interp(times, np.arange(len(smooth)), smooth)
+    smooth = running_mean(frequency, int(share / 2 / rate))
+    return np.asarray(np.interp(times, np.arange(len(smooth)), smooth))
+
+
+def _are_symbols(values: np.ndarray) -> bool:
+    """Whether they take a few values, independently."""
     if len(values) < MIN_KEYINGS or _kurtosis(values) > MAX_EYE_KURTOSIS:
         return False
     colour = fft.irfft(power_of(fft.rfft(values, 2 * len(values))))[: MAX_HARMONIC + 1]

@@ -12,7 +12,7 @@ from ..core.spectrum import energy_of
 from ..cyclo.symbol_rate import Candidate, Family, RateFinder
 from ..tune.history import History
 from .acquire import acquire
-from .appearance import holds_one_side_of_fsk
+from .appearance import is_fsk
 from .change_points import steady_intervals
 from .followed import Followed, as_standard, followed
 from .front_end import MARGIN, FrontEnd, Tuning
@@ -32,6 +32,7 @@ LOOKAHEAD = 1.1  # times the samples that an acquisition reads, since it may len
 MIN_RETRY_SPANS = 1.5  # that must be there, for the long span to add anything
 MIN_SYMBOLS = 256  # for an acquisition: enough for the shortest blind equaliser
 JUDGED_SYMBOLS = 1024  # by whose appearance a lock is checked
+JUDGED_SAMPLES = 2**18  # the same for GMSK, whose start is not yet known; this bounds the time
 MAX_INTERVALS = 6  # of steady power in one span, that may fail
 SPARE_CHUNKS = 2  # that a follower may fail in, before the search begins again
 MAX_BACKOFF = 32  # spans that are passed over when a signal will not lock
@@ -127,7 +128,10 @@ class Engine:
             return False
         end = min(self._cursor + span, self._history.end)
         self._take_out_dc(period, int(end))
-        self._followed = followed(self._candidates[0], self._reporter.sample_rate, self._cursor)
+        first = self._candidates[0]
+        judged = min(end - self._cursor, JUDGED_SAMPLES)
+        if not (first.family is Family.GMSK and self._is_fsk(self._cursor, judged, first.symbol_rate)):
+            self._followed = followed(first, self._reporter.sample_rate, self._cursor)
         if self._followed:
             return True
         for candidate in filter(self._is_receivable, self._candidates):
@@ -189,15 +193,17 @@ class Engine:
         within, max_symbols = (int(n / tuning.period) for n in (end - self._cursor, max_length))
         for first, symbols in _trials(front.read(tuning, count, 0), within, max_symbols):
             found = acquire(front, tuning.after(first), symbols, is_staggered)
-            if found and not self._is_fsk(found.lock.tuning, symbols):
+            if not found:
+                continue
+            position, period = found.lock.tuning.position, found.lock.tuning.period
+            if not self._is_fsk(position, min(symbols, JUDGED_SYMBOLS) * period, 1 / period):
                 return Tracker(front, *found, self._interval)
         return None
 
-    def _is_fsk(self, tuning: Tuning, symbols: int) -> bool:
-        first = int(tuning.position)
-        count = int(min(symbols, JUDGED_SYMBOLS) * tuning.period)
-        samples, is_real = self._history.stretch(first, first + count)[0], self._reporter.is_real
-        return holds_one_side_of_fsk(samples, is_real, 1 / tuning.period, tuning.frequency)
+    def _is_fsk(self, first: float, count: float, symbol_rate: float) -> bool:
+        """Of so many samples, which seem to be a supported signal at this rate."""
+        samples = self._history.stretch(int(first), int(first) + max(int(count), 1))[0]
+        return is_fsk(samples, self._reporter.is_real, symbol_rate)
 
     def _begin_tracking(self, tracker: Tracker, candidate: Candidate) -> None:
         self._tracker, self._candidates, self._failures = tracker, [candidate], 0
