@@ -15,7 +15,7 @@ import pytest
 from gnuradio import chanest
 from gnuradio.chanest.simulate import atsc as simulate
 from impairments import CASES, RATE
-from signals import pushed
+from signals import noise, pushed
 
 
 @functools.cache
@@ -43,6 +43,19 @@ def test_phase_noise_seldom_delays_the_start():
         pushed(chanest.AtscReceiver(RATE), case.noisy(clean, 22, seed))[0] for seed in range(20)
     )
     assert sum(simulate.packets_right(each, sent)[400:-100].mean() < 0.99 for each in streams) <= 3
+
+
+@pytest.mark.parametrize("cn_db", [19, 8])
+def test_a_spark_in_every_field_sync_costs_no_packet_and_no_path(rng, cn_db):
+    (sent, signal), paths = transmission(9), [(0, 0), (3.1, 8)]
+    samples = simulate.receive(signal, paths, cn_db, carrier_hz=5e3)
+    for each in pushed(chanest.AtscReceiver(RATE), samples)[1]:
+        first = each.sample + rng.integers(400)
+        samples[0, first : first + 13] += noise(rng, 13, 300)
+    stream, found = pushed(chanest.AtscReceiver(RATE), samples)
+    assert len(found) >= 8 and min(each.snr_db for each in found[1:]) > cn_db - 3
+    assert (np.abs(np.subtract(listed(found), paths)) < (0.05, 1.2)).all()
+    assert cn_db < 15 or simulate.packets_right(stream, sent)[312:-80].all()
 
 
 def test_the_level_follows_a_radios_gain():

@@ -217,7 +217,9 @@ def test_fsk_that_is_a_linear_modulation_too_is_declined(rng, index):
     assert not status["identifiable"] and status["symbol_rate"] == pytest.approx(40e3, rel=1e-3)
 
 
-@pytest.mark.parametrize(("index", "sps"), [(1.79, 60), (2.5, 90), (3.42, 200), (4.44, 16), (4.5, 120)])
+@pytest.mark.parametrize(
+    ("index", "sps"), [(1.79, 60), (2.5, 90), (3.42, 200), (4.44, 16), (4.5, 120)]
+)
 @pytest.mark.parametrize("seed", range(2))
 def test_wide_fsk_is_no_psk_or_gmsk_at_another_rate_or_carrier(seed, index, sps):
     rng = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 #include "atsc/front/front_end.h"
 
+#include "atsc/front/level_control.h"
 #include "core/pulses.h"
 #include "core/vector_math.h"
 
@@ -48,6 +49,7 @@ Eigen::VectorXcf front_end::read_symbols(int antenna, const tuning& at, int firs
     Eigen::VectorXcf symbols(count);
     d_matched.read(store, antenna, at.after(first), count, symbols.data());
     mix(symbols.data(), count, first / 4.0, 0.25, symbols.data());
+    blank_impulses(symbols.data(), count);
     return symbols;
 }
 

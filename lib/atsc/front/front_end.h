@@ -27,6 +27,7 @@ public:
     void read_samples(int antenna, const tuning& at, size_t count, gr_complex* out) const;
 
     //! One sample per symbol, from symbol \p first on, behind the matched filter; pilot at 0 Hz.
+    //! Impulses are blanked, since one spark can have more energy than a whole field sync.
     Eigen::VectorXcf read_symbols(int antenna, const tuning& at, int first, size_t count) const;
 
     //! The same, less the mean of the symbols that follow, which is the pilot if the carrier is

@@ -37,16 +37,22 @@ Eigen::ArrayXf cell_powers(const gr_complex* samples, int count)
     return cells::Map(floats(samples), 2 * cell, count / cell).square().colwise().sum() / cell;
 }
 
-//! With each impulse lowered to the median around it.
-Eigen::ArrayXf without_impulses(Eigen::ArrayXf powers)
+Eigen::ArrayXf chunk_medians(const Eigen::ArrayXf& powers)
 {
-    const int chunks = powers.size() / chunk;
-    Eigen::ArrayXf medians(chunks);
-    for (int i = 0; i < chunks; i++) {
+    Eigen::ArrayXf medians(powers.size() / chunk);
+    for (int i = 0; i < medians.size(); i++) {
         Eigen::Array<float, chunk, 1> some = powers.segment<chunk>(i * chunk);
         std::nth_element(some.begin(), some.begin() + chunk / 2, some.end());
         medians[i] = some[chunk / 2];
     }
+    return medians;
+}
+
+//! With each impulse lowered to the median around it.
+Eigen::ArrayXf without_impulses(Eigen::ArrayXf powers)
+{
+    const Eigen::ArrayXf medians = chunk_medians(powers);
+    const int chunks = medians.size();
     for (int i = 0; i < chunks; i++) {
         const float around = std::max(
             {medians[std::max(i - 1, 0)], medians[i], medians[std::min(i + 1, chunks - 1)]});
@@ -94,10 +100,10 @@ void scale(gr_complex* samples, int count, float gain)
     weighted_sum(gain, floats(samples), 0, floats(samples), 2 * count, floats(samples));
 }
 
-void blank_impulses(gr_complex* samples, int count, const Eigen::ArrayXf& powers, float usual)
+void blank_above(gr_complex* samples, int count, const Eigen::ArrayXf& powers, float usual)
 {
     const auto exceeds = [&](int at, float factor) {
-        return at >= 0 && at < count && power_of(samples + at, part) > factor * usual;
+        return at >= 0 && at + part <= count && power_of(samples + at, part) > factor * usual;
     };
     for (int index = 0; index < powers.size(); index++) {
         if (!(powers[index] > suspect_cell * usual))
@@ -116,6 +122,15 @@ void blank_impulses(gr_complex* samples, int count, const Eigen::ArrayXf& powers
 }
 
 } // namespace
+
+void blank_impulses(gr_complex* samples, int count)
+{
+    const Eigen::ArrayXf powers = cell_powers(samples, count);
+    // The highest median is the usual power, so that a step up of the gain is not taken for one.
+    if (const Eigen::ArrayXf medians = chunk_medians(powers);
+        medians.size() && medians.maxCoeff() > 0)
+        blank_above(samples, count, powers, medians.maxCoeff());
+}
 
 bool level_block(gr_complex* samples, int count, bool follows_steps, antenna_level& level)
 {
@@ -146,7 +161,7 @@ bool level_block(gr_complex* samples, int count, bool follows_steps, antenna_lev
     } else {
         level.power += (mean - usual) * (usual > 0 && follows_steps ? power_gain : 1);
     }
-    blank_impulses(samples, count, powers, changes ? usual : std::max({before, after, usual}));
+    blank_above(samples, count, powers, changes ? usual : std::max({before, after, usual}));
     return changes;
 }
 

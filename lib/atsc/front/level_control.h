@@ -20,6 +20,9 @@ struct antenna_level {
     bool is_provisional = false; //!< the gain comes from only part of a block
 };
 
+//! Only the blanking, for samples whose usual power is not known.
+void blank_impulses(gr_complex* samples, int count);
+
 /*!
  * \brief Apply the gain, and update it and the power to those at the block's end.
  * \param follows_steps false keeps the gain as it is

@@ -130,7 +130,9 @@ class Engine:
         self._take_out_dc(period, int(end))
         first = self._candidates[0]
         judged = min(end - self._cursor, JUDGED_SAMPLES)
-        if not (first.family is Family.GMSK and self._is_fsk(self._cursor, judged, first.symbol_rate)):
+        if not (
+            first.family is Family.GMSK and self._is_fsk(self._cursor, judged, first.symbol_rate)
+        ):
             self._followed = followed(first, self._reporter.sample_rate, self._cursor)
         if self._followed:
             return True
