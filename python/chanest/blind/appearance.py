@@ -42,8 +42,8 @@ MIN_KEYINGS = 32  # symbols, for their rate to be looked for
 EYE_SHARE = 0.6  # of a symbol, that is clear of the steps at its ends
 MAX_EYE_KURTOSIS = 2.1  # at the symbols' middles: two frequencies give 1, and four give 1.64
 MAX_KEYING_COLOUR = 0.35  # from one symbol to the next; at twice the true rate it is 0.5
-# MSK, and PSK with a steady envelope, look like FSK too. But their phase turns by about a quarter of
-# a cycle in a symbol, which is an index of 0.5, and none has more symbols than steps of frequency.
+# MSK, and PSK with a steady envelope, look like FSK too. But their phase turns by about a quarter
+# cycle in a symbol, which is an index of 0.5, and none has more symbols than steps of frequency.
 MAX_LINEAR_INDEX, MAX_LINEAR_RATE = 0.65, 1.5  # the second is in keying rates
 
 
