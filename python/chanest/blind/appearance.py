@@ -54,7 +54,7 @@ class Appearance(NamedTuple):
     is_unsupported: bool = False  # so surely that a rate found for a linear modulation is void
     symbol_rate: float = np.nan
     centre: float = np.nan
-    index: float = np.nan  # the mean turn of the phase in one symbol, in half cycles
+    modulation_index: float = np.nan  # the mean turn of the phase in one symbol, in half cycles
 
 
 class _Band(NamedTuple):
@@ -92,7 +92,9 @@ def is_fsk(samples: np.ndarray, is_real: bool, rate: float) -> bool:
     index 4.5 is MSK at nine times the rate, with each symbol repeated.
     """
     looks = appearance_of(samples, is_real)
-    return bool(looks.index > MAX_LINEAR_INDEX or rate > MAX_LINEAR_RATE * looks.symbol_rate)
+    return bool(
+        looks.modulation_index > MAX_LINEAR_INDEX or rate > MAX_LINEAR_RATE * looks.symbol_rate
+    )
 
 
 def _band(samples: np.ndarray, is_real: bool) -> _Band | None:

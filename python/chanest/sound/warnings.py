@@ -142,7 +142,7 @@ def interference(found: Findings) -> Doubt | None:
             f"there is interference of {10 * np.log10(found.interference):+.0f} dB that repeats "
             "with the training, as another transmitter's does, or distortion. It counts as noise, "
             "but averaging cannot lower it. So it hides weak paths, and a path 10 dB over the "
-            "floor may read 2 dB off. If its training is known, name it with --also",
+            "floor may read 3 dB off. If its training is known, name it with --also",
             "paths",
             "snr_db",
             "floor_db",
