@@ -14,8 +14,7 @@ namespace
 
 constexpr double slicer_correlation = 0.89; // of Gaussian values with their signs, for δ near 0.8 λ
 constexpr double margin_sigmas = 1.25;      // m: 11% of the lags at the threshold are lost
-constexpr double whole_margin_sigmas =
-    2.5; // the same for the whole of a long training: under 1% more
+constexpr double whole_margin_sigmas = 2.5; // for the whole of a long training: under 1% more
 
 // The mean of z is sampled on a fixed grid of lags, so that buffer sizes cannot matter.
 constexpr int64_t block_lags = 512, probe_step = 32;
