@@ -224,6 +224,17 @@ def test_a_fading_path_gives_the_centre_and_the_width_of_its_spectrum(rng):
     assert np.sqrt(np.median(found.spread)) == pytest.approx(0.02 / 2**0.5, rel=0.3)
 
 
+@pytest.mark.parametrize("count", [200, 1000, 4000])
+def test_the_centre_of_clarkes_spectrum_has_a_true_error_bar(rng, count):
+    largest, size = 0.1, 4 * count
+    edges = np.clip(np.fft.fftfreq(size)[:, None] + [-0.5 / size, 0.5 / size], -largest, largest)
+    amplitudes = np.sqrt(np.diff(np.arcsin(edges / largest))[:, 0])
+    gains = np.fft.ifft(amplitudes * noise(rng, 300 * size).reshape(300, size))[:, :count]
+    centres = np.angle(np.sum(gains[:, 1:] * gains[:, :-1].conj(), axis=1)) / (2 * np.pi)
+    stated = np.sqrt(centre_variance(largest**2 / 2, count))
+    assert centres.std() == pytest.approx(stated, rel=0.15)
+
+
 def tones(amplitudes, cycles):
     return rotation(amplitudes * np.exp(2j * np.pi * np.outer(np.arange(64), cycles)) + 1e-9, 1e-6)
 

@@ -6,8 +6,8 @@
 The first is precise, but aliased at multiples of 1 / T; the second chooses the alias. The lag l
 grows for as long as the gain stays coherent. So a steady path gives its spectral line, and a fading
 one the centre of its Doppler spectrum. Noise and fading move a gain's magnitude as much as its
-phase, so the magnitude's changes give the variance, and the spectrum's RMS width B. The centre of
-such a spectrum, seen for a time t, is uncertain by B / √(1 + 2Bt) however strong the signal is.
+phase, so the magnitude's changes give the variance, and the spectrum's RMS width B. However strong
+the signal is, the centre of such a spectrum is uncertain: see `centre_variance`.
 
 A Doppler shift that all paths share cannot be told from the carrier, which is therefore defined as
 that of the path at delay 0. While that is blocked, another stands in, less its own Doppler shift.
@@ -29,6 +29,7 @@ SIGMAS = 4  # beyond which a measurement shows that the carrier has moved, or is
 PHASE_STEP_CYCLES = 0.15
 DEFINING_POWER = 0.05  # of the strongest path's: a weaker path at delay 0 counts as blocked
 STEADY_VARIANCE = 0.02  # of a magnitude over its mean square, under which a path has one Doppler
+PEAK_RESOLUTION = 8  # the 8 in ln(8Bt): fitted to simulated fading, with Bt from 7 to 350
 
 
 class Estimate(NamedTuple):
@@ -47,8 +48,15 @@ UNKNOWN = Estimate(np.nan, np.nan)
 
 
 def centre_variance(spread: float, samples: float) -> float:
-    """Of the centre of a Doppler spectrum whose B² is `spread`, seen for so long."""
-    return float(spread / (1 + 2 * np.sqrt(spread) * samples))
+    """Of the centre of a Doppler spectrum S whose B² is `spread`, seen for a time t of `samples`.
+
+    For a long t it is ∫ f² S² df / t, with S of unit power. A smooth spectrum gives less than
+    B / 2t. Clarke's has peaks at its edges, which give √2 B ln(8Bt) / π²t. The shape is not known,
+    so the larger of the two is taken.
+    """
+    cycles = np.sqrt(spread) * samples
+    for_peaks = 2 * np.sqrt(2) / np.pi**2 * np.log1p(PEAK_RESOLUTION * cycles)
+    return float(spread / (1 + 2 * cycles) * max(for_peaks, 1))
 
 
 class Rotation(NamedTuple):
