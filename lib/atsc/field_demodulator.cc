@@ -287,7 +287,9 @@ bool field_demodulator::is_weak() const { return d_unreliable_blocks >= weak_blo
 void field_demodulator::assess(const block& job, tally& sums)
 {
     const auto& [noise, variance, dfe_noise, converged] = job.outcome;
-    const bool reliable = variance < reliable_variance && noise < reliable_noise;
+    // Behind a wrong channel, decision feedback can settle on symbols that only look reliable.
+    const bool is_refuted = !converged && !job.truncated && !job.error.is_plausible_for(job.channel);
+    const bool reliable = variance < reliable_variance && noise < reliable_noise && !is_refuted;
     d_unreliable_blocks = reliable ? 0 : d_unreliable_blocks + !job.truncated;
     const bool failed_despite_snr =
         !converged && !job.truncated && dfe_noise * spare_snr < threshold_noise;
@@ -295,7 +297,7 @@ void field_demodulator::assess(const block& job, tally& sums)
         failed_despite_snr ? short_blocks_held : std::max(d_short_blocks_left - 1, 0);
     if (job.from == 0 || !job.truncated) {
         sums.log_dfe_noise += std::log(dfe_noise);
-        sums.measurable += variance < measurable_variance && noise < reliable_noise;
+        sums.measurable += reliable && variance < measurable_variance;
         sums.blocks++;
     }
 }

@@ -44,7 +44,7 @@ def null_at(delay_us, mhz):
         ("brazil-b", 17),
         ("brazil-c", 18.5),
         ("brazil-d", 17.5),
-        ("brazil-e", 21.5),
+        ("brazil-e", 20.5),
         ("ablue-paper", 18.5),
         ([(0, 0), (40, 6)], 16.5),
         ([(-10, 6), (0, 0)], 16.5),
@@ -74,6 +74,19 @@ def test_rates_carriers_and_clocks(rate, carrier_hz, ppm):
         pytest.approx(carrier_hz, abs=2),
         pytest.approx(ppm, abs=0.5),
     )
+
+
+def from_field(samples, field):
+    """From just before this field's sync, and as far as its packets reach."""
+    return samples[:, round((field - 0.7) * FIELD_SAMPLES) : round((field + 2.1) * FIELD_SAMPLES)]
+
+
+@pytest.mark.parametrize("channel", ["brazil-c", "brazil-e"])
+def test_the_data_beside_a_field_sync_is_not_taken_for_a_far_echo(channel):
+    samples = recorded(channel, 21, 12)
+    for field in range(1, 10):
+        right = receive(from_field(samples, field), fields=12)[0]
+        assert right[312 * field : 312 * (field + 1)].all()
 
 
 def test_every_instruction_set(every_target):

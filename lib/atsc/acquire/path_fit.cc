@@ -15,10 +15,15 @@ constexpr int size = circular_convolver::size;
 // Those with no derivation are empirical: bench/atsc_thresholds.py needs a start on each channel.
 constexpr int most_paths = 120; // the time grows as their square
 constexpr int reweightings = 3;
-constexpr float path_threshold = 14; // of the cost's fall: noise passes at exp(-14) of the delays
-constexpr float loading = 0.02f;     // bounds the score of a delay that the paths nearly span
+constexpr float loading = 0.02f; // bounds the score of a delay that the paths nearly span
 constexpr float first_noise_share = 0.03f, least_noise_share = 1e-3f; // -15 and -30 dB
 constexpr float least_freedom = 0.4f; // the share of the samples taken to be left by the fit
+
+// The least fall of the cost that makes a path. Noise and data fill half of the band, so they pass
+// a threshold t at exp(-t / 2) of the delays. A path between two delays needs its neighbours too.
+// Elsewhere paths are rare, and a false one that only the data supports is as strong as -12 dB.
+constexpr float lone_threshold = 22, neighbour_threshold = 14;
+constexpr int neighbour_reach = 16; // symbols, as far as the pulse's tails matter
 
 //! The spectra of the composite VSB pulse, and of the training through it.
 struct path_model {
@@ -69,12 +74,16 @@ Eigen::VectorXcf orthogonal_least_squares(path_model& model, const Eigen::ArrayX
         triangle = Eigen::MatrixXcf::Zero(most_paths, most_paths);
     Eigen::VectorXcf coefficients(most_paths);
     Eigen::ArrayXi chosen(most_paths);
+    Eigen::ArrayXf thresholds = Eigen::ArrayXf::Constant(path_delays, lone_threshold);
     for (paths = 0; paths < most_paths; paths++) {
+        const Eigen::ArrayXf falls =
+            correlation.abs2() / (orthogonal_energies.max(0) + loading * energies);
         int best;
-        const float fall = (correlation.abs2() / (orthogonal_energies.max(0) + loading * energies))
-                               .maxCoeff(&best);
-        if (!(fall > path_threshold))
+        if (!((falls > thresholds).select(falls, 0).maxCoeff(&best) > 0))
             break;
+        thresholds(Eigen::seq(std::max(best - neighbour_reach, 0),
+                              std::min(best + neighbour_reach, path_delays - 1))) =
+            neighbour_threshold;
         auto column = basis.col(paths);
         for (int n = 0; n < path_samples; n++)
             column[n] = wave[(n - best + size) % size] * weights[n];
