@@ -45,6 +45,14 @@ def test_phase_noise_seldom_delays_the_start():
     assert sum(simulate.packets_right(each, sent)[400:-100].mean() < 0.99 for each in streams) <= 3
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_moderate_phase_noise_costs_no_packets_near_the_threshold(seed):
+    case, (sent, signal) = CASES["phase noise, -85 dBc/Hz, brazil-b"], transmission(9)
+    samples = case.noisy(case.clean(signal, seed, carrier_hz=11e3, clock_ppm=25), 17.2, seed)
+    stream, _ = pushed(chanest.AtscReceiver(RATE), samples)
+    assert simulate.packets_right(stream, sent)[2 * 312 : -80].mean() >= 0.995
+
+
 @pytest.mark.parametrize("cn_db", [19, 8])
 def test_a_spark_in_every_field_sync_costs_no_packet_and_no_path(rng, cn_db):
     (sent, signal), paths = transmission(9), [(0, 0), (3.1, 8)]

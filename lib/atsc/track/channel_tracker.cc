@@ -49,7 +49,7 @@ constexpr float phase_noise_snr = 40;             // 16 dB; under it, noise alon
 
 // A static channel.
 constexpr int static_updates = 8;             // before the filters' errors are compared
-constexpr double static_phase_cycles = 0.004; // the most θ: an error of -32 dB
+constexpr double static_phase_cycles = 0.004; // the most θ, and its RMS: an error of -32 dB
 constexpr float static_error_ratio = 1.05f;   // the long average's m over the slow tracker's
 
 // The noise's level, a mean over many bands, can be followed faster than its shape.
@@ -223,7 +223,7 @@ channel_tracker::correction channel_tracker::update_loops(const alignment& commo
     const double cycles = common.phase_cycles, delay = common.delay_samples * symbols_per_sample;
     d_jitter += (cycles * cycles - d_jitter) * jitter_gain * (d_updates > pull_in_updates);
     const bool is_static = d_updates > static_updates && std::abs(cycles) < static_phase_cycles &&
-                           !has_phase_noise() &&
+                           has_steady_phase() &&
                            d_filters[long_average].error.sum() <
                                static_error_ratio * d_filters[slow_tracker].error.sum();
     const double carrier_gain = std::max(carrier_beta, carrier_pull_in_beta / d_updates);
@@ -240,7 +240,14 @@ bool channel_tracker::has_phase_noise() const
 
 bool channel_tracker::may_have_phase_noise() const
 {
-    return d_updates < jitter_updates && snr() > phase_noise_snr;
+    return d_updates < jitter_updates ? snr() > phase_noise_snr : !has_steady_phase();
+}
+
+// Under phase noise, a single θ is often small by chance. Their mean began at 0.
+bool channel_tracker::has_steady_phase() const
+{
+    const double counted = 1 - std::pow(1 - jitter_gain, d_updates - pull_in_updates);
+    return d_jitter < counted * static_phase_cycles * static_phase_cycles;
 }
 
 float channel_tracker::mean_square_doppler() const

@@ -61,7 +61,7 @@ public:
 
     //! Whether the carrier's phase has lately been hard to predict.
     bool has_phase_noise() const;
-    bool may_have_phase_noise() const; //!< it is too early to tell
+    bool may_have_phase_noise() const; //!< it is too early to tell, or there is a little
 
     float snr() const;
     float error() const { return d_error; } //!< expected, over the channel's energy
@@ -84,6 +84,7 @@ private:
     void update_filters(const tap_array& measured, const Eigen::ArrayXf& variance, int symbols);
     void update_noise(const Eigen::ArrayXXf& measured);
     correction update_loops(const alignment& common, int symbols);
+    bool has_steady_phase() const;
     float alpha_of(const filter& which, float blocks) const;
     void select_predictions();
 
