@@ -288,7 +288,8 @@ void field_demodulator::assess(const block& job, tally& sums)
 {
     const auto& [noise, variance, dfe_noise, converged] = job.outcome;
     // Behind a wrong channel, decision feedback can settle on symbols that only look reliable.
-    const bool is_refuted = !converged && !job.truncated && !job.error.is_plausible_for(job.channel);
+    const bool is_refuted =
+        !converged && !job.truncated && !job.error.is_plausible_for(job.channel);
     const bool reliable = variance < reliable_variance && noise < reliable_noise && !is_refuted;
     d_unreliable_blocks = reliable ? 0 : d_unreliable_blocks + !job.truncated;
     const bool failed_despite_snr =
